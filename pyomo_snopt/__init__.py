@@ -1,0 +1,1 @@
+"""SNOPT for Pyomo."""

@@ -1,0 +1,37 @@
+"""What the Python engine and libsnopt7 have in common."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol, TextIO
+
+if TYPE_CHECKING:
+    from pyomo_snopt.options import Options
+    from pyomo_snopt.problem import Monitor, Problem, Solution, Start
+
+
+@dataclass(frozen=True)
+class Output:
+    """SNOPT's two streams, each open or None, and the routine that the exit lines name."""
+
+    print_stream: TextIO | None = None
+    summary_stream: TextIO | None = None
+    routine: str = "SNOPTB"
+
+
+class Backend(Protocol):
+    #: "python" or "native".
+    name: str
+
+    def title(self) -> str:
+        """Say what really runs, and its version."""
+
+    def solve(
+        self,
+        problem: Problem,
+        start: Start,
+        options: Options,
+        output: Output,
+        monitor: Monitor | None = None,
+    ) -> Solution:
+        """Solve, leaving the arguments unchanged. A user function's exception propagates."""

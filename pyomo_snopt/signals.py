@@ -1,0 +1,9 @@
+"""Exceptions by which a user function talks to the solver."""
+
+
+class Undefined(Exception):
+    """Raise in a callback when the functions have no value here; the solver takes a shorter step."""
+
+
+class Stop(Exception):
+    """Raise in a callback to end the solve with INFO 71."""

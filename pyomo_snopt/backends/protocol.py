@@ -10,6 +10,10 @@ if TYPE_CHECKING:
     from pyomo_snopt.problem import Monitor, Problem, Solution, Start
 
 
+class LibraryError(RuntimeError):
+    """The native backend cannot run. The message says why, and what to do."""
+
+
 @dataclass(frozen=True)
 class Output:
     """SNOPT's two streams, each open or None, and the routine that the exit lines name."""

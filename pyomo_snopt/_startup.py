@@ -1,0 +1,79 @@
+"""Register with Pyomo when Pyomo is imported, at no cost to programs that never import it.
+
+An installation holds a second, top-level copy of this file, which pyomo_snopt.pth runs at every
+start of Python. So it imports only modules that the interpreter has already loaded.
+"""
+
+import os
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Sequence
+    from importlib.machinery import ModuleSpec
+    from types import ModuleType
+    from typing import Any
+
+LEGACY_FACTORY = "pyomo.opt.base.solvers"
+
+
+def install() -> None:
+    """Have Pyomo's import bring ours with it, unless the user has switched that off."""
+    switch = os.environ.get("PYOMO_SNOPT_AUTOREGISTER", "")
+    if switch.strip().lower() not in ("0", "false", "no", "off"):
+        when_imported(LEGACY_FACTORY, _import_package)
+
+
+def _import_package() -> None:
+    try:
+        import pyomo_snopt  # noqa: F401
+    except Exception as error:  # A broken installation must not break Pyomo's other solvers.
+        import logging
+
+        logging.getLogger("pyomo.solvers").warning(
+            "SolverFactory('snopt') is missing, because pyomo_snopt failed to import: %r", error
+        )
+
+
+def when_imported(name: str, action: "Callable[[], None]") -> None:
+    """Call `action` as soon as the module `name` has been executed, which may be now."""
+    if name in sys.modules:
+        action()
+    else:
+        sys.meta_path.insert(0, _Watcher(name, action))
+
+
+class _Watcher:
+    """A finder and loader that passes one module on to the real ones, acts, and removes itself."""
+
+    def __init__(self, name: str, action: "Callable[[], None]") -> None:
+        self._name = name
+        self._action = action
+        self._searching = False
+        self._loader: Any = None
+
+    def find_spec(
+        self, name: str, path: "Sequence[str] | None", target: "ModuleType | None" = None
+    ) -> "ModuleSpec | None":
+        if name != self._name or self._searching:
+            return None
+        from importlib.util import find_spec
+
+        self._searching = True
+        try:
+            spec: Any = find_spec(name)
+        finally:
+            self._searching = False
+        if spec is not None and spec.loader is not None:
+            self._loader, spec.loader = spec.loader, self
+        return spec
+
+    def create_module(self, spec: "ModuleSpec") -> "ModuleType | None":
+        return self._loader.create_module(spec)
+
+    def exec_module(self, module: "Any") -> None:
+        module.__loader__ = module.__spec__.loader = self._loader
+        self._loader.exec_module(module)
+        if self in sys.meta_path:
+            sys.meta_path.remove(self)
+            self._action()

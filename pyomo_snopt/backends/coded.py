@@ -1,0 +1,22 @@
+"""Functions that a user wrote by hand, as opposed to those that the compiler derived."""
+
+from __future__ import annotations
+
+from pyomo_snopt.problem import Functions, Indices, Vector
+
+
+class CodedFunctions(Functions):
+    """Each evaluation has a price, and the derivatives may be wrong, so Verify level 0 checks."""
+
+    #: The columns that fObj depends on, where these are fewer than all nnObj.
+    objective_columns: Indices | None = None
+
+    #: The objective and the constraints are separate routines, so each can be probed alone.
+    separate: bool = False
+
+    def probe(self, x: Vector, objective: bool, constraints: bool) -> tuple[float, Vector]:
+        """Return fObj and fCon at a point where no derivative will be wanted.
+
+        A part that is not asked for may be left at zero.
+        """
+        return self.values(x)

@@ -1,0 +1,136 @@
+"""The Python engine behind the Backend protocol: settings, derivatives and logs."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+from functools import cache
+from importlib import metadata
+from typing import Any, Literal
+
+import numpy as np
+
+from pyomo_snopt import engine
+from pyomo_snopt.backends.differences import DifferencedFunctions, with_differences
+from pyomo_snopt.backends.protocol import Output
+from pyomo_snopt.backends.verification import Verdict, VerifiedFunctions, needs_verifying
+from pyomo_snopt.engine.settings import Settings
+from pyomo_snopt.info import Info
+from pyomo_snopt.options import OptionError, Options, table
+from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Start, Vector
+from pyomo_snopt.reports.listing import listing
+from pyomo_snopt.reports.log import Log
+
+
+@cache
+def _version() -> str:
+    try:
+        return metadata.version("pyomo_snopt")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
+class PythonBackend:
+    name = "python"
+
+    def title(self) -> str:
+        return f"pyomo_snopt {_version()}, Python SQP engine"
+
+    def solve(
+        self,
+        problem: Problem,
+        start: Start,
+        options: Options,
+        output: Output,
+        monitor: Monitor | None = None,
+    ) -> Solution:
+        settings = engine_settings(problem, options)
+        complete = with_differences(problem, options)
+        if output.print_stream is None and output.summary_stream is None:
+            return _solve_verified(problem, complete, start, options, settings, monitor, None)
+
+        log, began = Log(output, problem, options), time.perf_counter()
+        sense = options.get("Sense") or ("Maximize" if problem.maximize else "Minimize")
+        settled = {"Hessian": settings.hessian, "Sense": sense, "Start": start.kind.title()}
+        log.begin(self.title(), settled)
+
+        def watch(iteration: Iteration, x: Vector) -> bool | None:
+            log.iteration(iteration)
+            return monitor(iteration, x) if monitor else None
+
+        solution = _solve_verified(problem, complete, start, options, settings, watch, log)
+        log.finish(solution, time.perf_counter() - began)
+        wanted = {"Yes": True, "No": False, "If optimal": solution.info == Info.OPTIMAL}
+        if output.print_stream is not None and wanted[options.get("Solution")]:
+            output.print_stream.write(listing(complete, solution, options))
+            output.print_stream.flush()
+        return solution
+
+
+def engine_settings(problem: Problem, options: Options) -> Settings:
+    """Translate the options; what the user has not set keeps the engine's default."""
+    given = options.explicit()
+    fields: dict[str, Any] = {
+        setting: value
+        for keyword, value in given.items()
+        if (setting := table.OPTIONS[keyword].setting)
+    }
+    if "Time limit" in given:
+        fields["time_limit"] = given["Time limit"] or math.inf
+    if "Scale option" in given:
+        fields["scale"] = given["Scale option"] != 0
+    if "Hessian flush" in given:
+        fields["hessian_frequency"] = min(given["Hessian flush"], options.get("Hessian frequency"))
+    return Settings(
+        hessian=_hessian(problem, options.get("Hessian")),
+        feasible_point=given.get("Sense") == "Feasible point",
+        **fields,
+    )
+
+
+def _hessian(
+    problem: Problem, choice: str | None
+) -> Literal["exact", "full memory", "limited memory"]:
+    if choice in (None, "exact"):
+        if problem.nnL == 0 or problem.functions.hessian_pattern is not None:
+            return "exact"
+        if choice:
+            raise OptionError(
+                "option 'Hessian' is 'exact', but this problem has no second derivatives; "
+                "leave it out or choose 'quasi-Newton'"
+            )
+    if choice == "full memory":
+        return "full memory"
+    if choice == "limited memory" or problem.nnL > table.FULL_MEMORY_LIMIT:
+        return "limited memory"
+    return "full memory"
+
+
+def _solve_verified(
+    given: Problem,
+    complete: Problem,
+    start: Start,
+    options: Options,
+    settings: Settings,
+    monitor: Monitor | None,
+    log: Log | None,
+) -> Solution:
+    """Run the engine on the complete problem, checking the derivatives of the given one."""
+    if needs_verifying(given, options):
+        report = log.note if log else lambda line: None
+        verified = VerifiedFunctions(complete.functions, given, options, report)
+        solution = engine.solve(replace(complete, functions=verified), start, settings, monitor)
+        _apply_verdict(solution, verified.verdict)
+    else:
+        solution = engine.solve(complete, start, settings, monitor)
+    if isinstance(complete.functions, DifferencedFunctions):
+        solution.rc[complete.functions.unknown_columns] = np.nan
+    return solution
+
+
+def _apply_verdict(solution: Solution, verdict: Verdict | None) -> None:
+    if verdict and verdict.info:
+        solution.info, solution.detail = int(verdict.info), verdict.detail
+    elif verdict and verdict.detail:
+        solution.detail = "; ".join(filter(None, [solution.detail, verdict.detail]))

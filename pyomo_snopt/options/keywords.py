@@ -1,0 +1,105 @@
+"""From the words that a user wrote to the option that they name.
+
+As in SNOPT, case is free, each word may be cut to a prefix, and last words may be left out. Where
+several phrases fit, one that was written to its last word wins, and then one with fewer words cut.
+"""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+from pyomo_snopt.options.errors import UnknownOption
+from pyomo_snopt.options.table import DEFAULTS, OPTIONS, Option, Value
+
+Words = tuple[str, ...]
+
+#: SNOPT looks no further than this into most keywords.
+SIGNIFICANT_WORDS = 2
+
+_WORD = re.compile(r"[^\s_=:,;\-]+")
+
+
+@dataclass(frozen=True)
+class Phrase:
+    """One spelling of an option, with the value that the spelling implies, if any."""
+
+    text: str
+    words: Words
+    option: Option
+    implied: Value | None = None
+
+
+def split_words(text: str) -> Words:
+    return tuple(_WORD.findall(unicodedata.normalize("NFKC", text).lower()))
+
+
+def _spellings(option: Option) -> Iterator[tuple[str, Value | None]]:
+    yield from option.phrases.items()
+    for name in (option.keyword, *option.synonyms):
+        if name not in option.phrases:
+            yield name, None
+        for choice in option.choices:
+            yield f"{name} {choice}", choice
+
+
+@cache
+def all_phrases() -> tuple[Phrase, ...]:
+    return tuple(
+        Phrase(text, split_words(text), option, implied)
+        for option in (*OPTIONS.values(), DEFAULTS)
+        for text, implied in _spellings(option)
+    )
+
+
+@lru_cache(maxsize=1024)
+def candidates(words: Words) -> tuple[Phrase, ...]:
+    """Return the phrases that fit best, one for each different meaning."""
+    ranked: dict[tuple[bool, int], dict[tuple[Option, Value | None], Phrase]] = {}
+    for phrase in all_phrases():
+        pairs = list(zip(phrase.words, words, strict=False))
+        if len(pairs) == len(words) > 0 and all(full.startswith(cut) for full, cut in pairs):
+            # A lone prefix such as "ma" must not pick "Max" over all the "Major ..." options.
+            complete = len(phrase.words) == len(words) and (len(words) > 1 or len(words[0]) > 3)
+            rank = (complete or phrase.words == words, sum(full == cut for full, cut in pairs))
+            ranked.setdefault(rank, {}).setdefault((phrase.option, phrase.implied), phrase)
+    if not ranked:
+        return ()
+    best = tuple(ranked[max(ranked)].values())
+    if any(phrase.option is not best[0].option for phrase in best):
+        return best
+    shortest = min(len(phrase.words) for phrase in best)
+    return tuple(phrase for phrase in best if len(phrase.words) == shortest)
+
+
+def find(text: str) -> Phrase:
+    """Return the one phrase that `text` spells, or raise UnknownOption with the nearest."""
+    fitting = candidates(split_words(text))
+    if len(fitting) == 1:
+        return fitting[0]
+    shown = text.strip()[:80]
+    if fitting:
+        names = ", ".join(repr(phrase.text) for phrase in fitting[:8])
+        raise UnknownOption(f"option {shown!r} is ambiguous: it could be {names}")
+    raise UnknownOption(f"unknown option {shown!r}{suggestion(text)}")
+
+
+def find_by_first_words(text: str) -> Phrase | None:
+    """Return what SNOPT would make of a keyword whose later words are wrong, if anything."""
+    words = split_words(text)
+    for count in range(len(words) - 1, SIGNIFICANT_WORDS - 1, -1):
+        fitting = candidates(words[:count])
+        if len(fitting) == 1:
+            return fitting[0]
+    return None
+
+
+def suggestion(text: str) -> str:
+    """Return "; did you mean ...?" with the nearest spelling, or "" if none is near."""
+    spellings = {" ".join(phrase.words): phrase.text for phrase in all_phrases()}
+    nearest = difflib.get_close_matches(" ".join(split_words(text[:80])), spellings, 1, 0.55)
+    return f"; did you mean {spellings[nearest[0]]!r}?" if nearest else ""

@@ -1,0 +1,1 @@
+"""What a solve writes and reads: logs, the solution listing and basis files."""

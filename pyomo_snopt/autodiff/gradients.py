@@ -1,0 +1,123 @@
+"""The sparse gradient of every node of a tape, by one forward sweep over fixed index maps.
+
+All gradients lie end to end in one array. A node's gradient is the sum over its edges of the
+partial times the argument's gradient, so a level needs two gathers, a product and a scatter.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_snopt.autodiff.arrays import NO_INTS, Ints, distinct, offsets, spans
+from pyomo_snopt.autodiff.tape import Tape
+from pyomo_snopt.problem import Mask, Vector
+
+
+class OverBudget(Exception):
+    """The derivatives would take more products than the caller allows."""
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Treat each node in `allowed` whose gradient is longer than `length` as a new variable."""
+
+    allowed: Mask
+    length: int
+
+
+class Gradients:
+    """The patterns of the gradients with respect to the leaves at the positions `variables`.
+
+    With `cuts` the result only tells where to cut and what that would cost: it cannot be run.
+    """
+
+    def __init__(
+        self, tape: Tape, variables: Ints, budget: float = math.inf, cuts: Cuts | None = None
+    ) -> None:
+        self.tape = tape
+        self.variable_count = count = len(variables)
+        #: Where each node's gradient starts, its length, and the variable of each entry.
+        self.start: Ints = np.zeros(tape.size, np.intp)
+        self.length: Ints = np.zeros(tape.size, np.intp)
+        self.columns: Ints = np.empty(count + 2 * len(tape.child), np.intp)
+        self.size = count
+        self.cut_nodes: list[Ints] = [NO_INTS]
+        self.start[variables] = self.columns[:count] = np.arange(count)
+        self.length[variables] = 1
+        self._steps: list[tuple[slice, Ints, Ints, Ints | None]] = []
+        for nodes, edges in tape.levels:
+            lengths = self.length[tape.child[edges]]
+            budget -= int(lengths.sum())
+            if budget < 0:
+                raise OverBudget
+            self._add_level(nodes, edges, lengths)
+            if cuts is not None:
+                self._cut(nodes, cuts)
+        self.columns = self.columns[: self.size]
+
+    def _add_level(self, nodes: slice, edges: slice, lengths: Ints) -> None:
+        tape, width, count = self.tape, max(self.variable_count, 1), nodes.stop - nodes.start
+        edge, sources = spans(self.start[tape.child[edges]], lengths)
+        edge += edges.start
+        keys = tape.owner[edge]
+        keys -= nodes.start
+        keys *= width
+        keys += self.columns[sources]
+        entries, targets = distinct(keys, count * width)
+        owners, columns = np.divmod(entries, width)
+        self.length[nodes] = sizes = np.bincount(owners, minlength=count)
+        self.start[nodes] = offsets(sizes)[:-1] + self.size
+        span = self._append(columns)
+        if len(entries) < len(keys):
+            self._steps.append((span, edge, sources, targets))
+        else:  # Nothing is added up, so the products can be formed in their final order.
+            order = np.empty_like(targets)
+            order[targets] = np.arange(len(targets))
+            self._steps.append((span, edge[order], sources[order], None))
+
+    def _append(self, columns: Ints) -> slice:
+        span = slice(self.size, self.size + len(columns))
+        if span.stop > len(self.columns):
+            grown = np.empty(2 * span.stop, np.intp)
+            grown[: self.size] = self.columns[: self.size]
+            self.columns = grown
+        self.columns[span] = columns
+        self.size = span.stop
+        return span
+
+    def _cut(self, nodes: slice, cuts: Cuts) -> None:
+        long = ((self.length[nodes] > cuts.length) & cuts.allowed[nodes]).nonzero()[0] + nodes.start
+        if len(long):
+            self.cut_nodes.append(long)
+            span = self._append(np.arange(len(long)) + self.variable_count)
+            self.variable_count += len(long)
+            self.start[long] = np.arange(span.start, span.stop)
+            self.length[long] = 1
+
+    def jacobian_pattern(self) -> tuple[Ints, Ints, Ints]:
+        """Return the output, the variable and the place in the array of each Jacobian entry."""
+        outputs = self.tape.outputs
+        rows, places = spans(self.start[outputs], self.length[outputs])
+        return rows, self.columns[places], places
+
+    def allocate(self) -> Vector:
+        gradients = np.empty(self.size)
+        gradients[: self.variable_count] = 1
+        return gradients
+
+    def run(self, gradients: Vector, partials: Vector, careful: bool) -> None:
+        """Fill `gradients`. With `careful`, nothing passes a closed gate, not even NaN."""
+        for span, edges, sources, targets in self._steps:
+            products = partials[edges]
+            if careful:
+                closed = (products == 0) & self.tape.gates[edges]
+            products *= gradients[sources]
+            if careful:
+                products[closed] = 0
+            if targets is None:
+                gradients[span] = products
+            else:
+                gradients[span] = np.bincount(targets, products)

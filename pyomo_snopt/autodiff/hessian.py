@@ -1,0 +1,181 @@
+"""The Hessian of a weighted sum of a tape's outputs.
+
+Each operator adds, for every pair (a, b) of its arguments, the curvature
+
+    w = adjoint * second derivative with respect to a and b
+
+times grad(a) grad(b)' + grad(b) grad(a)', or times grad(a) grad(a)' when the two are the same
+argument. Short gradients are multiplied entry by entry through index maps. Many long gradients
+over the same few variables, as in data fitting, go through one dense matrix product instead.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_snopt.autodiff.arrays import NO_INTS, Ints, distinct, scatter_sum, spans
+from pyomo_snopt.autodiff.gradients import Gradients
+from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup
+from pyomo_snopt.autodiff.tape import ReverseSweep
+from pyomo_snopt.problem import Mask, Vector
+
+#: The most variables that may all be coupled with each other.
+DENSE_LIMIT = 1200
+#: A pair is a candidate for the dense product from this many products of entries.
+_LONG_PAIR = 36
+#: How many multiplications of a dense product cost as much as one through index maps.
+_DENSE_ADVANTAGE = 16
+_DENSE_OVERHEAD = 5000
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Every pair of arguments with a second derivative, and which take the dense product."""
+
+    left: Ints
+    right: Ints
+    #: Whether the pair is one argument taken twice, as opposed to two that may be the same node.
+    is_square: Mask
+    dense: Ints
+    dense_columns: Ints
+    #: The products of entries that the other pairs need.
+    sparse_cost: int
+    #: The size of the largest full block that a single pair puts in the Hessian.
+    largest_clique: int
+
+    @classmethod
+    def of(cls, gradients: Gradients) -> Pairs:
+        lefts, rights, squares = [NO_INTS], [NO_INTS], [np.empty(0, bool)]
+        for group in gradients.tape.groups:
+            for left, right in group.pairs():
+                lefts.append(left)
+                rights.append(right)
+                if isinstance(group, CallGroup) and group.call.hessian_pattern:
+                    squares.append(np.equal(*group.call.hessian_pattern))
+                else:
+                    squares.append(np.full(len(left), left is right))
+        left, right = np.concatenate(lefts), np.concatenate(rights)
+        left_length, right_length = gradients.length[left], gradients.length[right]
+        costs = left_length * right_length
+        dense, columns = _choose_dense(gradients, left, right, costs)
+        return cls(
+            left,
+            right,
+            np.concatenate(squares),
+            dense,
+            columns,
+            int(costs.sum() - costs[dense].sum()),
+            int(np.minimum(left_length, right_length).max(initial=0)),
+        )
+
+
+def _choose_dense(gradients: Gradients, left: Ints, right: Ints, costs: Ints) -> tuple[Ints, Ints]:
+    """Return the pairs that a dense product serves faster, and the variables that they touch."""
+    long = (costs >= _LONG_PAIR).nonzero()[0]
+    cost = int(costs[long].sum())
+    if cost > _DENSE_OVERHEAD:
+        nodes = np.unique(np.concatenate([left[long], right[long]]))
+        _, entries = spans(gradients.start[nodes], gradients.length[nodes])
+        columns = np.unique(gradients.columns[entries])
+        width = len(columns)
+        if width <= DENSE_LIMIT and (len(long) + 8) * width**2 <= _DENSE_ADVANTAGE * cost:
+            return long, columns
+    return NO_INTS, NO_INTS
+
+
+class _DenseProduct:
+    """L' W R + R' W L, where the rows of L and R are the gradients of the dense pairs."""
+
+    def __init__(self, gradients: Gradients, pairs: Pairs) -> None:
+        self.pairs = pairs.dense
+        columns = pairs.dense_columns
+        self.shape = len(self.pairs), len(columns)
+        self.halves = np.where(pairs.is_square[self.pairs], 0.5, 1.0)
+        self.sides = []
+        for nodes in (pairs.left[self.pairs], pairs.right[self.pairs]):
+            rows, entries = spans(gradients.start[nodes], gradients.length[nodes])
+            places = rows * len(columns) + columns.searchsorted(gradients.columns[entries])
+            self.sides.append((places, entries))
+        reached = self._square(np.ones(gradients.size), np.ones(len(self.pairs)))
+        i, j = np.tril(reached).nonzero()
+        self.places = i * len(columns) + j
+        self.rows, self.columns = columns[i], columns[j]
+
+    def _square(self, gradients: Vector, weights: Vector) -> Vector:
+        left, right = np.zeros(self.shape), np.zeros(self.shape)
+        for matrix, (places, entries) in zip((left, right), self.sides, strict=True):
+            matrix.ravel()[places] = gradients[entries]
+            matrix[weights == 0] = 0
+        right *= weights[:, None]
+        product: Vector = left.T @ right
+        return product + product.T
+
+    def entries(self, gradients: Vector, curvatures: Vector) -> Vector:
+        return self._square(gradients, curvatures[self.pairs] * self.halves).ravel()[self.places]
+
+
+class Hessian:
+    """The pattern of the lower triangle, sorted by row, and the maps that fill it.
+
+    `rank` renumbers the variables of `gradients`, and the pattern is in the new numbers.
+    """
+
+    def __init__(self, gradients: Gradients, pairs: Pairs, rank: Ints) -> None:
+        self.tape = tape = gradients.tape
+        self._reverse = ReverseSweep(tape, tape.child >= tape.leaf_count)
+        self._curved = [group for group in tape.groups if group.pairs()]
+        self._dense = _DenseProduct(gradients, pairs) if len(pairs.dense) else None
+        rows, columns = self._plan_products(gradients, pairs, rank)
+        if self._dense:
+            rows = np.concatenate([rows, rank[self._dense.rows]])
+            columns = np.concatenate([columns, rank[self._dense.columns]])
+        width = int(rank.max(initial=0)) + 1
+        keys = np.maximum(rows, columns)
+        keys *= width
+        keys += np.minimum(rows, columns, out=rows)
+        del rows, columns
+        entries, self._targets = distinct(keys, width * width)
+        self.rows, self.columns = np.divmod(entries, width)
+
+    def _plan_products(self, gradients: Gradients, pairs: Pairs, rank: Ints) -> tuple[Ints, Ints]:
+        """List the products of entries, and return the two variables of each."""
+        start, length = gradients.start, gradients.length
+        left_length = length[pairs.left]
+        left_length[pairs.dense] = 0
+        pair, left = spans(start[pairs.left], left_length)
+        first = start[pairs.right[pair]]
+        # A square needs only one triangle: each entry meets those up to itself.
+        counts = np.where(pairs.is_square[pair], left - first + 1, length[pairs.right[pair]])
+        source, self._right = spans(first, counts)
+        self._pair, self._left = pair[source], left[source]
+        rows, columns = gradients.columns[self._left], gradients.columns[self._right]
+        self._doubled = ((rows == columns) & ~pairs.is_square[self._pair]).nonzero()[0]
+        return rank[rows], rank[columns]
+
+    def run(
+        self, values: Vector, partials: Vector, gradients: Vector, weights: Vector, careful: bool
+    ) -> Vector:
+        """Return the entries. With `careful`, a node with a zero adjoint adds nothing at all."""
+        if not len(self.rows):
+            return np.empty(0)
+        adjoints = scatter_sum(self.tape.outputs, weights, self.tape.size)
+        self._reverse.run(adjoints, partials, careful)
+        batches = []
+        for group in self._curved:
+            batch = group.curvatures(values, adjoints)
+            if careful and isinstance(group, OperatorGroup):
+                batch = [np.where(adjoints[group.nodes] == 0, 0.0, part) for part in batch]
+            batches += batch
+        curvatures = np.concatenate(batches)
+        products = curvatures[self._pair]
+        products *= gradients[self._left]
+        products *= gradients[self._right]
+        if careful:
+            products[curvatures[self._pair] == 0] = 0
+        if len(self._doubled):
+            products[self._doubled] *= 2
+        if self._dense:
+            products = np.concatenate([products, self._dense.entries(gradients, curvatures)])
+        return scatter_sum(self._targets, products, len(self.rows))

@@ -1,0 +1,117 @@
+"""Calls a Python or AMPL ExternalFunction in process."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.external import PythonCallbackFunction
+from pyomo.core.expr.numvalue import NonNumericValue
+
+from pyomo_snopt.autodiff.operators import Call
+from pyomo_snopt.compiler.differences import difference_quotients
+from pyomo_snopt.compiler.errors import ModelError
+from pyomo_snopt.problem import Vector
+from pyomo_snopt.signals import Undefined
+
+#: What a user's function raises to say that it has no value here. Anything else is a fault.
+DOMAIN_ERRORS = (ArithmeticError, ValueError, Undefined)
+
+
+def is_text(argument: Any) -> bool:
+    """Whether an argument is passed through as it is, instead of being evaluated."""
+    return argument is None or isinstance(argument, str | bytes | NonNumericValue)
+
+
+class ExternalCall(Call):
+    """One call in an expression. Its inputs are all the arguments, with 1 standing in for text.
+
+    A missing gradient is estimated from values, and a missing Hessian from gradients. A function
+    with neither has no Hessian, since second differences are too noisy to beat quasi-Newton.
+    """
+
+    def __init__(self, function: Any, arguments: Sequence[Any], is_active: Sequence[bool]) -> None:
+        self.name = str(function.name)
+        self._function = function
+        self._is_python = isinstance(function, PythonCallbackFunction)
+        # Pyomo appends the id of a Python function to its arguments.
+        self._count = len(arguments) - self._is_python
+        self._text = {
+            k: getattr(a, "value", a) for k, a in enumerate(arguments[: self._count]) if is_text(a)
+        }
+        self._fixed = [not active for active in is_active[: self._count]]
+        self._moving = [k for k, fixed in enumerate(self._fixed) if not fixed]
+        self._variables = [
+            arguments[k] if arguments[k].is_variable_type() else None for k in self._moving
+        ]
+        self.has_gradient = not self._is_python or bool(function._fgh or function._grad)
+        self._has_hessian = not self._is_python or bool(function._fgh or function._hess)
+        self.jacobian_pattern = np.zeros(len(is_active), np.intp), np.arange(len(is_active))
+        self._triangle = np.nonzero(np.tri(len(self._moving)))
+        moving = np.array(self._moving, np.intp)
+        pattern = moving[self._triangle[0]], moving[self._triangle[1]]
+        self.hessian_pattern = pattern if self.has_gradient else None
+
+    def shown(self, edge_values: Vector) -> Vector:
+        return edge_values[[k for k in range(self._count) if k not in self._text]]
+
+    def _call(self, inputs: Vector, order: int, size: int) -> Vector | None:
+        """Return the value, gradient or packed Hessian; None if the function does not give it."""
+        if not np.isfinite(inputs).all():
+            return np.full(size, np.nan)
+        arguments = [self._text.get(k, a) for k, a in enumerate(inputs[: self._count].tolist())]
+        function, fixed = self._function, list(self._fixed)
+        try:
+            if not self._is_python:
+                result = function.evaluate_fgh(arguments, fixed, order)[order]
+            elif function._fgh is not None:
+                result = function._fgh(arguments, order, fixed)[order]
+            elif order == 0:
+                result = function._fcn(*arguments)
+            else:
+                result = (function._grad if order == 1 else function._hess)(arguments, fixed)
+        except DOMAIN_ERRORS as error:
+            self.last_error = f"{type(error).__name__}: {error}"
+            return np.full(size, np.nan)
+        if result is None:
+            return None
+        if np.iscomplexobj(result):
+            return np.full(size, np.nan)
+        numbers = np.asarray(result, float).ravel()
+        if len(numbers) != size:
+            what = ("value", "gradient", "Hessian")[order]
+            raise ModelError(
+                f"The {what} of the ExternalFunction '{self.name}' has {len(numbers)} entries, "
+                f"where {size} were expected"
+            )
+        return numbers
+
+    def values(self, inputs: Vector) -> Vector:
+        result = self._call(inputs, 0, 1)
+        if result is None:
+            raise ModelError(f"The ExternalFunction '{self.name}' returned None, not a number")
+        return result
+
+    def _gradient(self, inputs: Vector) -> Vector:
+        """Return the derivatives with respect to the arguments that hold a free variable."""
+        if self.has_gradient and (result := self._call(inputs, 1, self._count)) is not None:
+            return result[self._moving]
+        return difference_quotients(self.values, inputs, self._moving, self._variables)[:, 0]
+
+    def jacobian(self, inputs: Vector) -> Vector:
+        entries = np.zeros(len(inputs))
+        if self._moving:
+            entries[self._moving] = self._gradient(inputs)
+        return entries
+
+    def hessian(self, inputs: Vector, weights: Vector) -> Vector:
+        size = self._count * (self._count + 1) // 2
+        packed = self._call(inputs, 2, size) if self._has_hessian else None
+        if packed is not None and self.hessian_pattern is not None:
+            rows, columns = self.hessian_pattern
+            entries = packed[rows * (rows + 1) // 2 + columns]
+        else:
+            square = difference_quotients(self._gradient, inputs, self._moving, self._variables)
+            entries = (square + square.T)[self._triangle] / 2
+        return np.multiply(weights[0], entries)

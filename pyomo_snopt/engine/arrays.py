@@ -1,0 +1,37 @@
+"""Small array helpers that also accept empty arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_snopt.problem import Indices, Vector
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def largest(vector: Vector) -> float:
+    """The infinity norm."""
+    return float(np.maximum.reduce(np.abs(vector), initial=0.0))
+
+
+def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector:
+    """`np.clip` without its overhead, which rules on small problems."""
+    return np.minimum(np.maximum(values, lower), upper)
+
+
+def sum_at(indices: Indices, values: Vector, size: int) -> Vector:
+    """Add up the values that share an index."""
+    return np.bincount(indices, values, size).astype(float, copy=False)
+
+
+def max_at(indices: Indices, values: Vector, size: int) -> Vector:
+    """The largest magnitude among the values that share an index."""
+    result = np.zeros(size)
+    np.maximum.at(result, indices, np.abs(values))
+    return result
+
+
+def step_to_boundary(values: Vector, change: Vector, fraction: float = 1.0) -> float:
+    """The longest step in (0, 1] that takes at most `fraction` off any of the positive values."""
+    worst = -float(np.minimum.reduce(change / values, initial=0.0))
+    return 1.0 if worst <= fraction else fraction / worst

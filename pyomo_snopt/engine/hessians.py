@@ -1,0 +1,169 @@
+"""Models of the Hessian of the Lagrangian f - y'c: exact, or BFGS on the nonlinear variables."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from pyomo_snopt.engine.arrays import largest
+from pyomo_snopt.engine.kkt import Curvature
+from pyomo_snopt.engine.model import Model, Point
+from pyomo_snopt.engine.settings import Settings
+from pyomo_snopt.engine.tune import T
+from pyomo_snopt.problem import Indices, Vector
+
+#: Powell's damping keeps this share of the old curvature along a step.
+DAMPING_THRESHOLD = T("powell", 0.2)
+
+
+class ExactHessian:
+    is_exact = True
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        none = np.zeros(0, dtype=np.intp)
+        self.pattern = model.problem.functions.hessian_pattern or (none, none)
+
+    def at(self, point: Point, y: Vector) -> Curvature:
+        if not len(self.pattern[0]):
+            return Curvature(np.zeros(0), is_convex=True)
+        return Curvature(self._model.hessian(point.x, y))
+
+    def update(self, old: Point, new: Point, y: Vector) -> None:
+        """There is nothing to learn from a step."""
+
+    def reset(self) -> bool:
+        return False
+
+
+class QuasiNewton(ABC):
+    is_exact = False
+    pattern: tuple[Indices, Indices]
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self._model, self._settings = model, settings
+        self.size = model.nonlinear_columns
+        self.updates = 0
+        self._restart(1.0)
+
+    @abstractmethod
+    def at(self, point: Point, y: Vector) -> Curvature: ...
+
+    @abstractmethod
+    def _restart(self, diagonal: float) -> None: ...
+
+    @abstractmethod
+    def _times(self, step: Vector) -> Vector: ...
+
+    @abstractmethod
+    def _add(self, step: Vector, change: Vector, image: Vector) -> None:
+        """Make H map `step` to `change`; until now it has mapped it to `image`."""
+
+    def reset(self) -> bool:
+        """Forget what was learned; return whether there was anything."""
+        learned, self.updates = self.updates > 0, 0
+        self._restart(1.0)
+        return learned
+
+    def update(self, old: Point, new: Point, y: Vector) -> None:
+        model, size = self._model, self.size
+        step = (new.x - old.x)[:size]
+        change = new.gradient - old.gradient
+        if model.nonlinear_rows:
+            change -= model.transposed_times(new.jacobian - old.jacobian, y)
+        change = change[:size]
+        if not largest(step) > 1e-100:
+            return
+        if self.updates >= self._settings.hessian_frequency:
+            self.reset()
+        curvature = step.dot(change)
+        if not self.updates and curvature > 0:
+            a, b = curvature / step.dot(step), change.dot(change) / curvature
+            self._restart([a, b, (a * b) ** 0.5, min(a, 1.0), 1.0][T("b0", 0)])
+        image = self._times(step)
+        expected = step.dot(image)
+        if not expected > 0:
+            self.reset()
+            return
+        if curvature < DAMPING_THRESHOLD * expected and (T("alwaysdamp", 1) or curvature < 1e-6 * expected):
+            share = (1 - DAMPING_THRESHOLD) * expected / (expected - curvature)
+            change = share * change + (1 - share) * image
+        self._add(step, change, image)
+        self.updates += 1
+
+
+class FullMemory(QuasiNewton):
+    """H = R'R, updated through R so that rounding cannot make it indefinite."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        super().__init__(model, settings)
+        rows, columns = np.tril_indices(self.size)
+        self.pattern = rows, columns
+        self._flat = rows * self.size + columns
+
+    def at(self, point: Point, y: Vector) -> Curvature:
+        return Curvature(self._root.T.dot(self._root).take(self._flat), is_convex=T("qnconvex", False))
+
+    def _restart(self, diagonal: float) -> None:
+        self._root = np.sqrt(diagonal) * np.eye(self.size)
+
+    def _times(self, step: Vector) -> Vector:
+        result: Vector = self._root.dot(step).dot(self._root)
+        return result
+
+    def _add(self, step: Vector, change: Vector, image: Vector) -> None:
+        expected, curvature = step.dot(image), step.dot(change)
+        root = self._root
+        if curvature < expected and T("selfscale", 0):
+            ratio = max(curvature / expected, T("selfscale", 0))
+            root, image, expected = root * np.sqrt(ratio), image * ratio, expected * ratio
+        direction = root.dot(step) / np.sqrt(expected)
+        correction = change / np.sqrt(curvature) - image / np.sqrt(expected)
+        self._root = root + np.outer(direction, correction)
+
+
+class LimitedMemory(QuasiNewton):
+    """H = sigma I + sum(a a' - b b') over the latest steps, kept as a border of the KKT matrix."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        super().__init__(model, settings)
+        self.pattern = np.arange(self.size), np.arange(self.size)
+
+    def at(self, point: Point, y: Vector) -> Curvature:
+        entries = np.full(self.size, self._sigma)
+        if not self._pairs:
+            return Curvature(entries, is_convex=True)
+        return Curvature(entries, self._border, self._signs, is_convex=True)
+
+    def _restart(self, diagonal: float) -> None:
+        self._sigma = diagonal
+        self._pairs: list[tuple[Vector, Vector]] = []
+        self._border, self._signs = np.zeros((0, self.size)), np.zeros(0)
+
+    def _times(self, step: Vector) -> Vector:
+        result: Vector = self._sigma * step + (self._signs * self._border.dot(step)).dot(self._border)
+        return result
+
+    def _add(self, step: Vector, change: Vector, image: Vector) -> None:
+        pairs = [*self._pairs, (step, change)][-max(1, self._settings.hessian_updates) :]
+        a, b = step.dot(change) / step.dot(step), change.dot(change) / step.dot(change)
+        self._restart([a, b, (a * b) ** 0.5][T("l0", 2)])
+        border, signs = np.empty((2 * len(pairs), self.size)), np.tile([1.0, -1.0], len(pairs))
+        for step, change in pairs:
+            image, count = self._times(step), len(self._signs)
+            if step.dot(image) > 0:
+                border[count] = change / np.sqrt(step.dot(change))
+                border[count + 1] = image / np.sqrt(step.dot(image))
+                self._border, self._signs = border[: count + 2], signs[: count + 2]
+        self._pairs = pairs
+
+
+Hessian = ExactHessian | QuasiNewton
+
+
+def choose_hessian(model: Model, settings: Settings) -> Hessian:
+    if settings.hessian == "exact" or not model.nonlinear_columns:
+        return ExactHessian(model)
+    kind = FullMemory if settings.hessian == "full memory" else LimitedMemory
+    return kind(model, settings)

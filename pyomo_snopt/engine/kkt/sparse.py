@@ -1,0 +1,155 @@
+"""Sparse LDL' factors in an order chosen once, by qdldl if it is installed and else by SuperLU.
+
+Neither pivots for stability. The factors exist because the regularized matrix is quasi-definite
+wherever H is convex, and the signs of the pivots give the inertia.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pyomo_snopt.engine.kkt.pattern import Pattern
+from pyomo_snopt.problem import Indices, Vector
+
+try:
+    import qdldl
+except ImportError:
+    qdldl = None
+
+#: Stands for an infinite diagonal entry, which takes its row and column out of the system.
+REMOVED = 1e100
+
+
+class Layout:
+    """A CSC matrix whose data is gathered from a list of entries."""
+
+    def __init__(self, rows: Indices, columns: Indices, sources: Indices, order: int) -> None:
+        matrix = sparse.csc_matrix((sources + 1.0, (rows, columns)), shape=(order, order))
+        matrix.sort_indices()
+        self.matrix = matrix
+        self.sources = matrix.data.astype(np.intp) - 1
+        entry_columns = np.repeat(np.arange(order), np.diff(matrix.indptr))
+        self.diagonal_slots = np.flatnonzero(matrix.indices == entry_columns)
+
+    def fill(self, entries: Vector) -> None:
+        entries.take(self.sources, out=self.matrix.data, mode="clip")
+
+    def fill_for_ordering(self) -> None:
+        """Any values will do that factor without trouble."""
+        self.matrix.data[:] = 0.0
+        self.matrix.data[self.diagonal_slots] = 1.0
+
+
+def _mirrored(rows: Indices, columns: Indices, sources: Indices, order: int) -> Layout:
+    off = rows != columns
+    return Layout(
+        np.concatenate((rows, columns[off])),
+        np.concatenate((columns, rows[off])),
+        np.concatenate((sources, sources[off])),
+        order,
+    )
+
+
+class QdldlFactors:
+    def __init__(self, rows: Indices, columns: Indices, sources: Indices, order: int) -> None:
+        self.layout = Layout(columns, rows, sources, order)
+        self._solver: Any = None
+
+    def factor(self, diagonal: Vector) -> Vector | None:
+        matrix = self.layout.matrix
+        matrix.data[self.layout.diagonal_slots] = diagonal
+        try:
+            if self._solver is None:
+                self._solver = qdldl.Solver(matrix, upper=True)
+            else:
+                self._solver.update(matrix, upper=True)
+        except (RuntimeError, ValueError):  # a zero pivot
+            return None
+        pivots: Vector = self._solver.factors()[1]
+        return pivots
+
+    def solve(self, rhs: Vector) -> Vector:
+        solution: Vector = self._solver.solve(rhs)
+        return solution
+
+
+class SuperLUFactors:
+    def __init__(self, rows: Indices, columns: Indices, sources: Indices, order: int) -> None:
+        self._position = self._minimum_degree(rows, columns, sources, order)
+        self._order = np.argsort(self._position)
+        self.layout = _mirrored(self._position[rows], self._position[columns], sources, order)
+
+    @classmethod
+    def _minimum_degree(
+        cls, rows: Indices, columns: Indices, sources: Indices, order: int
+    ) -> Indices:
+        # Dense rows and columns go last: minimum degree takes quadratic time over them.
+        degree = np.bincount(rows, minlength=order) + np.bincount(columns, minlength=order)
+        dense = degree > max(50, 10 * np.sqrt(order))
+        kept = ~(dense[rows] | dense[columns]) | (rows == columns)
+        trial = _mirrored(rows[kept], columns[kept], sources[kept], order)
+        trial.fill_for_ordering()
+        rank = cls._splu(trial.matrix, "MMD_AT_PLUS_A").perm_c + order * dense
+        return np.argsort(np.argsort(rank))
+
+    @staticmethod
+    def _splu(matrix: sparse.csc_matrix, ordering: str) -> Any:
+        options = {"SymmetricMode": True, "Equil": False}
+        return splu(matrix, ordering, diag_pivot_thresh=0.0, relax=1, panel_size=1, options=options)
+
+    def factor(self, diagonal: Vector) -> Vector | None:
+        self.layout.matrix.data[self.layout.diagonal_slots] = diagonal[self._order]
+        try:
+            self._factors = self._splu(self.layout.matrix, "NATURAL")
+        except RuntimeError:  # a zero pivot
+            return None
+        if not np.array_equal(self._factors.perm_r, self._factors.perm_c):
+            return None
+        pivots: Vector = self._factors.U.diagonal()
+        return pivots
+
+    def solve(self, rhs: Vector) -> Vector:
+        solution: Vector = self._factors.solve(rhs[self._order])
+        return solution[self._position]
+
+
+class SparseMatrix:
+    pivots_for_stability = False
+
+    def __init__(self, pattern: Pattern) -> None:
+        order = pattern.order
+        rows, columns = pattern.lower_triangle()
+        # The whole diagonal is stored; what H lacks of it reads a zero placed after the entries.
+        missing = np.setdiff1d(np.arange(order), rows[rows == columns], assume_unique=True)
+        sources = np.minimum(np.arange(len(rows) + len(missing)), len(rows))
+        layout = np.concatenate((rows, missing)), np.concatenate((columns, missing)), sources, order
+        self._full = _mirrored(*layout)
+        self._by_rows = self._full.matrix.T
+        self._factors = SuperLUFactors(*layout) if qdldl is None else QdldlFactors(*layout)
+
+    def load(self, entries: Vector) -> None:
+        padded = np.append(entries, 0.0)
+        self._full.fill(padded)
+        self._by_rows.data = self._full.matrix.data
+        self._factors.layout.fill(padded)
+        self._diagonal = self._full.matrix.data[self._full.diagonal_slots]
+
+    def product(self, vector: Vector) -> Vector:
+        result: Vector = self._by_rows @ vector
+        return result
+
+    def factor(self, diagonal: Vector) -> int | None:
+        self._kept = np.isfinite(diagonal)
+        pivots = self._factors.factor(np.clip(self._diagonal + diagonal, -REMOVED, REMOVED))
+        if pivots is None or not np.isfinite(pivots.sum()) or not pivots.all():
+            return None
+        return int(np.count_nonzero(pivots < 0))
+
+    def solve(self, rhs: Vector) -> Vector:
+        solution = self._factors.solve(rhs)
+        solution *= self._kept
+        return solution

@@ -1,0 +1,87 @@
+"""The record of a solve across all its phases: counts, the log, and the limits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from pyomo_snopt.engine.model import Errors, Model, Point
+from pyomo_snopt.engine.settings import Settings
+from pyomo_snopt.info import Info
+from pyomo_snopt.problem import Indices, Iteration, Monitor, Vector
+
+
+@dataclass(eq=False)
+class Iterate:
+    """A point with its multipliers and the states of its variables and rows."""
+
+    model: Model
+    point: Point
+    y: Vector
+    states: Indices
+    errors: Errors
+
+
+@dataclass(eq=False)
+class Outcome:
+    """Where one attempt ended, and why."""
+
+    info: Info
+    iterate: Iterate
+    ray: Vector | None = None
+
+
+class Halt(Exception):
+    """A limit or the monitor ends the solve, whatever phase it is in."""
+
+    def __init__(self, info: Info) -> None:
+        self.info = info
+
+
+class Progress:
+    def __init__(self, settings: Settings, monitor: Monitor | None) -> None:
+        self.settings, self._monitor = settings, monitor
+        self._deadline = perf_counter() + settings.time_limit
+        self.history: list[Iteration] = []
+        self.minors = 0
+        self.latest: Iterate | None = None
+        #: Letters for the next line of the log.
+        self.flags = ""
+
+    @property
+    def majors(self) -> int:
+        return max(len(self.history) - 1, 0)
+
+    def record(self, iterate: Iterate, step: float) -> None:
+        self.latest = iterate
+        model, errors = iterate.model, iterate.errors
+        line = Iteration(
+            major=len(self.history),
+            minors=self.minors - (self.history[-1].total_minors if self.history else 0),
+            total_minors=self.minors,
+            step=step,
+            evaluations=model.tally.evaluations,
+            feasibility=errors.feasibility,
+            optimality=errors.optimality,
+            objective=model.user_objective(iterate.point),
+            superbasics=max(int(np.count_nonzero(iterate.states == 0)) - model.m, 0),
+            flags="".join(dict.fromkeys(self.flags)),
+        )
+        self.flags = ""
+        self.history.append(line)
+        if self._monitor is not None and self._monitor(line, model.user_x(iterate.point.x)):
+            raise Halt(Info.STOPPED_BY_MONITOR)
+
+    def check_limits(self) -> None:
+        """Call before each step."""
+        if self.majors >= self.settings.major_iterations_limit:
+            raise Halt(Info.MAJOR_ITERATIONS_LIMIT)
+        if self.minors >= self.settings.iterations_limit:
+            raise Halt(Info.ITERATIONS_LIMIT)
+        self.check_time()
+
+    def check_time(self) -> None:
+        if perf_counter() >= self._deadline:
+            raise Halt(Info.TIME_LIMIT)

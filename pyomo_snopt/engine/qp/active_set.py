@@ -1,0 +1,105 @@
+"""Primal-dual active-set steps: solve with a guessed active set, then mend the whole guess.
+
+A right guess costs one factorization. The method can cycle, so it gives up soon.
+
+Each solve corrects the previous p and y rather than starting from zero. Where the rows are
+dependent or the objective is flat it therefore finds the solution nearest to the estimate, which
+is what keeps the signs of an interior method's multipliers.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_snopt.engine.arrays import clip
+from pyomo_snopt.engine.qp.problem import ABOVE, BELOW, FREE, LOWER, QP, UPPER, QPSolution
+from pyomo_snopt.problem import Indices, Vector
+
+
+def solve_by_active_set(
+    qp: QP, guess: QPSolution, patience: int, may_shift: bool = True
+) -> QPSolution:
+    """Improve `guess` until `patience` steps have failed to cut the number of wrong states."""
+    n = qp.kkt.n
+    equality = qp.lower == qp.upper
+    states = _admissible(qp, guess.states, equality)
+    step, y = guess.step, guess.y
+    seen = set()
+    fewest = len(states) + 1
+    iteration = 0
+    while iteration < qp.iterations_limit:
+        iteration += 1
+        target = np.where(states < 0, qp.lower, qp.upper)
+        solved = _solve_on(qp, states, target, step, y, may_shift)
+        if solved is None:
+            break
+        values, multipliers = qp.respond(*solved)
+        mended = _mend(qp, states, values, multipliers, equality)
+        wrong = np.count_nonzero(mended != states)
+        if not wrong:
+            slack = qp.primal_tolerance + 1e-9 * np.abs(target)
+            if ((np.abs(states) == 1) & ~(np.abs(values - target) <= slack)).any():
+                break  # the active rows contradict each other
+            if not np.isfinite(multipliers.sum()):
+                break
+            return QPSolution(clip(solved[0], qp.lower[:n], qp.upper[:n]), solved[1], states, iteration)
+        patience -= wrong > 0.9 * fewest
+        fewest = min(fewest, int(wrong))
+        key = mended.tobytes()
+        if patience < 0 or key in seen:
+            break
+        seen.add(key)
+        states = mended
+    return QPSolution(guess.step, guess.y, states, iteration, solved=False)
+
+
+def _admissible(qp: QP, states: Indices, equality: Vector) -> Indices:
+    states = states.astype(np.int8)
+    states[np.isinf(np.where(states < 0, qp.lower, qp.upper))] = FREE
+    rows = states[qp.kkt.n :]
+    rows[(np.abs(rows) == 2) & np.isinf(qp.elastic)] //= 2
+    states[equality & (states == FREE)] = LOWER
+    return states
+
+
+def _solve_on(
+    qp: QP, states: Indices, target: Vector, step: Vector, y: Vector, may_shift: bool
+) -> tuple[Vector, Vector] | None:
+    """Solve the equality-constrained QP that the states define."""
+    n = qp.kkt.n
+    held = np.abs(states) == 1
+    diagonal = np.concatenate(
+        (np.where(held[:n], np.inf, 0.0), np.where(held[n:], -qp.softness, -np.inf))
+    )
+    if not qp.shift.factor(diagonal, may_shift):
+        return None
+    step = np.where(held[:n], target[:n], step)
+    y = np.where(held[n:], y, 0.0)
+    violated = np.abs(states[n:]) == 2
+    if violated.any():
+        y[violated] = -np.sign(states[n:][violated]) * qp.elastic[violated]
+    values, multipliers = qp.respond(step, y)
+    rhs = np.concatenate(
+        (np.where(held[:n], 0.0, -multipliers[:n]), np.where(held[n:], target[n:] - values[n:], 0.0))
+    )
+    change = qp.kkt.solve(rhs)
+    return step + change[:n], y - change[n:]
+
+
+def _mend(qp: QP, states: Indices, values: Vector, multipliers: Vector, equality: Vector) -> Indices:
+    """Hold what crossed a bound, and release what its multiplier pulls away."""
+    n = qp.kkt.n
+    mended = states.copy()
+    below, above = qp.lower - values, values - qp.upper
+    free = states == FREE
+    mended[free & (below > qp.primal_tolerance)] = LOWER
+    mended[free & (above > qp.primal_tolerance)] = UPPER
+    mended[(states * multipliers > qp.dual_tolerance) & ~equality] = FREE
+    if np.abs(states).max() == 2:
+        mended[(states == BELOW) & (below < -qp.primal_tolerance)] = LOWER
+        mended[(states == ABOVE) & (above < -qp.primal_tolerance)] = UPPER
+    y = multipliers[n:]
+    too_dear = (np.abs(y) > qp.elastic) & (mended[n:] != FREE)
+    if too_dear.any():
+        mended[n:][too_dear] = np.where(y[too_dear] > 0, BELOW, ABOVE)
+    return mended

@@ -1,0 +1,56 @@
+"""The quadratic subproblem and its solution.
+
+    minimize    g'p + p'(H + shift)p / 2 + the price of violating rows
+    subject to  lower <= (p, Jp) <= upper
+
+Row i may be violated by v at the price `elastic[i] * |v|`, which caps its multiplier, or at the
+price `v**2 / (2 * softness[i])`. H and J are those loaded in the KKT matrix. Multipliers satisfy
+g + (H + shift)p = J'y + z, and are nonnegative on lower bounds.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_snopt.engine.kkt import KKT
+from pyomo_snopt.engine.shift import Shift
+from pyomo_snopt.problem import Indices, Vector
+
+#: The states of a variable or row. The outer two are for elastic rows that stay violated.
+BELOW, LOWER, FREE, UPPER, ABOVE = -2, -1, 0, 1, 2
+
+
+@dataclass(eq=False)
+class QP:
+    kkt: KKT
+    shift: Shift
+    gradient: Vector
+    lower: Vector
+    upper: Vector
+    elastic: Vector
+    #: How far a bound may be crossed, and how wrong the sign of a multiplier may be.
+    primal_tolerance: Vector
+    dual_tolerance: Vector | float
+    softness: Vector | float = 0.0
+    #: Roughly how long the step will be; it sets the interior method's first point.
+    length: float = 1.0
+    iterations_limit: int = 100
+
+    def respond(self, step: Vector, y: Vector) -> tuple[Vector, Vector]:
+        """Return (p, Jp + softness * y) and (z, y): the values and multipliers that p, y imply."""
+        n = len(step)
+        product = self.kkt.product(np.concatenate((step, -y)))
+        z = product[:n] + self.gradient + self.shift.diagonal * step
+        return np.concatenate((step, product[n:] + self.softness * y)), np.concatenate((z, y))
+
+
+@dataclass(eq=False)
+class QPSolution:
+    step: Vector
+    y: Vector
+    states: Indices
+    iterations: int = 0
+    #: False when an iteration limit or rounding left only an estimate.
+    solved: bool = True

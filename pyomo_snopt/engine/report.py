@@ -1,0 +1,100 @@
+"""From the engine's last iterate to a Solution in the user's units, rows and sense."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_snopt.engine.arrays import largest
+from pyomo_snopt.engine.model import Errors, Model, Point
+from pyomo_snopt.engine.progress import Iterate, Outcome, Progress
+from pyomo_snopt.info import Info
+from pyomo_snopt.problem import Indices, Solution, Vector
+
+INFEASIBLE = (Info.INFEASIBLE_LINEAR, Info.INFEASIBLE_NONLINEAR)
+
+
+def unevaluated(model: Model, x: Vector, y: Vector | None = None) -> Iterate:
+    """An iterate with only the linear parts, for a solve that ends before any evaluation."""
+    c = model.times(model.linear_entries, x)
+    point = Point(x, math.nan, c, model.shortfall(c), math.inf)
+    point.gradient, point.jacobian = np.zeros(model.n), model.linear_entries
+    states = np.zeros(model.n + model.m, dtype=np.int8)
+    y = np.zeros(model.m) if y is None else y
+    return Iterate(model, point, y, states, Errors(math.inf, math.inf, math.inf))
+
+
+def report(outcome: Outcome, progress: Progress) -> Solution:
+    iterate = outcome.iterate
+    model, point = iterate.model, iterate.point
+    problem, n, tally = model.problem, model.n, model.tally
+    x, rc = np.zeros((2, n + problem.m))
+    x[model.kept] = point.values / model.scale
+    rc[model.kept] = _multipliers(outcome)
+    if problem.iObj is not None:
+        x[n + problem.iObj] = model.cost.dot(x[:n])
+    active = np.zeros(len(x), dtype=np.int8)
+    active[model.kept] = _active(iterate)
+    violations = np.maximum(np.maximum(problem.lower - x, x - problem.upper), 0.0)
+    if math.isnan(point.f):
+        violations[n : n + problem.nnCon] = 0.0
+    tolerance = progress.settings.major_feasibility_tolerance
+    violations = violations[model.kept]
+    violations = violations[violations > tolerance * model.sizes(point)]
+    entries = problem.matrix.data.astype(float)
+    entries[problem.jacobian_slots] = model.user_jacobian(point)
+    matrix = problem.matrix
+    bounds = problem.lower.copy(), problem.upper.copy()
+    return Solution(
+        info=int(outcome.info),
+        x=x,
+        pi=rc[n:].copy(),
+        rc=rc,
+        objective=math.nan if model.ignore_objective else model.user_objective(point),
+        active=active,
+        partition=partial(_partition, (entries, matrix.indices, matrix.indptr), x, *bounds, active),
+        nInf=len(violations),
+        sInf=float(violations.sum()),
+        major_iterations=progress.majors,
+        minor_iterations=progress.minors,
+        evaluations=tally.evaluations,
+        history=progress.history,
+        ray=None if outcome.ray is None else model.user_x(outcome.ray),
+        undefined_points=tally.undefined_points,
+        last_undefined=tally.last_undefined,
+        seconds={"derivatives": tally.seconds},
+    )
+
+
+def _multipliers(outcome: Outcome) -> Vector:
+    """At an infeasible exit they belong to the least-violation problem, and the largest is one."""
+    iterate = outcome.iterate
+    model, point, y = iterate.model, iterate.point, iterate.y
+    if outcome.info in INFEASIBLE:
+        rc = np.concatenate((-model.transposed_times(point.jacobian, y), y)) * model.scale
+        return rc / (largest(rc[model.n :]) or 1.0)
+    return np.concatenate((model.reduced_gradient(point, y), y)) * model.scale / model.weight + 0.0
+
+
+def _active(iterate: Iterate) -> Indices:
+    """The QP's states, less those that its step has yet to reach."""
+    model, values = iterate.model, iterate.point.values
+    states = np.sign(iterate.states)
+    gap = np.abs(values - np.where(states < 0, model.lower, model.upper))
+    reached = gap <= 1e-5 * model.scale * model.sizes(iterate.point)
+    states[~reached] = 0
+    states[model.lower == model.upper] = -1
+    result: Indices = states
+    return result
+
+
+def _partition(
+    columns: tuple[Vector, Indices, Indices], x: Vector, lower: Vector, upper: Vector, active: Indices
+) -> Indices:
+    from pyomo_snopt.engine.basis import partition
+
+    n = len(columns[2]) - 1
+    return partition(sparse.csc_array(columns, shape=(len(x) - n, n)), x, lower, upper, active)

@@ -1,0 +1,98 @@
+"""What the phases of one attempt share, and the QP that each of them builds at a point."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_snopt.engine.arrays import largest
+from pyomo_snopt.engine.filter import Merit
+from pyomo_snopt.engine.hessians import Hessian
+from pyomo_snopt.engine.kkt import KKT, Curvature
+from pyomo_snopt.engine.model import Errors, Model, Point
+from pyomo_snopt.engine.progress import Iterate, Progress
+from pyomo_snopt.engine.qp import QP, QPSolution, solve_qp
+from pyomo_snopt.engine.settings import Settings
+from pyomo_snopt.engine.shift import Shift
+from pyomo_snopt.engine.tune import T
+from pyomo_snopt.problem import Indices, Vector
+
+#: The QP meets its constraints and signs to this share of the solve's own tolerances.
+QP_SHARE = 1e-3
+INTERIOR_ITERATIONS = T("ipmax", 120)
+
+
+class Workspace:
+    def __init__(
+        self, model: Model, hessian: Hessian, kkt: KKT, settings: Settings, progress: Progress
+    ) -> None:
+        self.model, self.hessian, self.kkt = model, hessian, kkt
+        self.settings, self.progress = settings, progress
+        self.shift = Shift(kkt)
+        self.flat = Curvature(np.zeros(len(kkt.pattern.hessian_rows)), is_convex=True)
+        primal = min(settings.major_feasibility_tolerance, settings.minor_feasibility_tolerance)
+        self._primal_tolerance = QP_SHARE * primal * np.minimum(model.scale, 1.0)
+        dual = QP_SHARE * settings.major_optimality_tolerance
+        self._dual_tolerance = dual * np.minimum(abs(model.weight) / model.scale, 1.0)
+
+    def per_nonlinear_row(self, value: float, otherwise: float) -> Vector:
+        result = np.full(self.model.m, otherwise)
+        result[: self.model.nonlinear_rows] = value
+        return result
+
+    def subproblem(
+        self, point: Point, gradient: Vector, elastic: float = np.inf, length: float = 1.0
+    ) -> QP:
+        """The QP at `point`, whose Hessian and Jacobian are loaded. Nonlinear rows are elastic."""
+        values = point.values
+        return QP(
+            self.kkt,
+            self.shift,
+            gradient,
+            self.model.lower - values,
+            self.model.upper - values,
+            self.per_nonlinear_row(elastic, np.inf),
+            self._primal_tolerance + 1e-14 * np.abs(values),
+            self._dual_tolerance,
+            length=length,
+            iterations_limit=max(1, min(self.settings.minor_iterations_limit, INTERIOR_ITERATIONS)),
+        )
+
+    def solve(self, qp: QP, y: Vector, states: Indices) -> QPSolution:
+        self.progress.check_time()
+        solution = solve_qp(qp, QPSolution(np.zeros(self.model.n), y, states))
+        self.progress.minors += solution.iterations
+        if not solution.solved:
+            self.progress.flags += "t"
+        return solution
+
+    def states_at(self, point: Point) -> Indices:
+        """Guess that whatever is on or beyond a bound is held there."""
+        values, model = point.values, self.model
+        at_lower = values <= model.lower + self._primal_tolerance
+        at_upper = values >= model.upper - self._primal_tolerance
+        return np.where(at_lower, -1, at_upper).astype(np.int8)
+
+    def iterate(self, point: Point, y: Vector, states: Indices) -> Iterate:
+        return Iterate(self.model, point, y, states, self.model.errors(point, y))
+
+    def noise(self, point: Point) -> Merit:
+        """How much of a change in the objective or the violation may be rounding."""
+        precision, model = self.settings.function_precision, self.model
+        size = np.abs(point.x)
+        objective = abs(point.f) + float(np.abs(point.gradient).dot(size))
+        terms = float(np.abs(point.jacobian).dot(size[model.columns])) + model.m
+        return Merit(precision * objective, T("hnoise", 0.1) * precision * terms)
+
+    def is_feasible(self, errors: Errors) -> bool:
+        return errors.feasibility <= self.settings.major_feasibility_tolerance
+
+    def is_optimal(self, errors: Errors) -> bool:
+        tolerance = self.settings.major_optimality_tolerance
+        return self.is_feasible(errors) and errors.optimality <= tolerance
+
+    def step_limit(self, x: Vector) -> float:
+        """How far the nonlinear variables may move at once."""
+        return self.settings.major_step_limit * (1.0 + largest(x))
+
+    def reach(self, step: Vector) -> float:
+        return largest(step[: self.model.nonlinear_columns])

@@ -1,1 +1,62 @@
-"""SNOPT for Pyomo."""
+"""A sparse SQP solver for Pyomo with SNOPT's interface, and a binding to libsnopt7.
+
+Importing this package registers SolverFactory("snopt"), now or when Pyomo is imported. It imports
+neither Pyomo nor numpy: the public names below load on first use.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pyomo_snopt.plugin import register
+
+if TYPE_CHECKING:
+    from pyomo_snopt.backends import LibraryError as LibraryError
+    from pyomo_snopt.compiler import ModelError as ModelError
+    from pyomo_snopt.info import Info as Info
+    from pyomo_snopt.options import OptionError as OptionError
+    from pyomo_snopt.options import SpecsWarning as SpecsWarning
+    from pyomo_snopt.plugin.findings import Diagnosis as Diagnosis
+    from pyomo_snopt.plugin.results import SolveError as SolveError
+    from pyomo_snopt.reports.basis_files import BasisFileError as BasisFileError
+    from pyomo_snopt.routines import Jacobian as Jacobian
+    from pyomo_snopt.routines import ResultA as ResultA
+    from pyomo_snopt.routines import ResultB as ResultB
+    from pyomo_snopt.routines import Snopt as Snopt
+    from pyomo_snopt.signals import Stop as Stop
+    from pyomo_snopt.signals import Undefined as Undefined
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "BasisFileError": "reports.basis_files",
+    "Diagnosis": "plugin.findings",
+    "Info": "info",
+    "Jacobian": "routines",
+    "LibraryError": "backends",
+    "ModelError": "compiler",
+    "OptionError": "options",
+    "ResultA": "routines",
+    "ResultB": "routines",
+    "Snopt": "routines",
+    "SolveError": "plugin.results",
+    "SpecsWarning": "options",
+    "Stop": "signals",
+    "Undefined": "signals",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+register()

@@ -25,22 +25,25 @@ def install() -> None:
 
 
 def _import_package() -> None:
-    try:
-        import pyomo_snopt  # noqa: F401
-    except Exception as error:  # A broken installation must not break Pyomo's other solvers.
-        import logging
-
-        logging.getLogger("pyomo.solvers").warning(
-            "SolverFactory('snopt') is missing, because pyomo_snopt failed to import: %r", error
-        )
+    import pyomo_snopt  # noqa: F401
 
 
 def when_imported(name: str, action: "Callable[[], None]") -> None:
     """Call `action` as soon as the module `name` has been executed, which may be now."""
     if name in sys.modules:
-        action()
+        _attempt(action)
     else:
         sys.meta_path.insert(0, _Watcher(name, action))
+
+
+def _attempt(action: "Callable[[], None]") -> None:
+    """A broken installation, or a Pyomo that has changed, must not break Pyomo's own import."""
+    try:
+        action()
+    except Exception as error:
+        import logging
+
+        logging.getLogger("pyomo.solvers").warning("pyomo_snopt failed to register: %r", error)
 
 
 class _Watcher:
@@ -76,4 +79,4 @@ class _Watcher:
         self._loader.exec_module(module)
         if self in sys.meta_path:
             sys.meta_path.remove(self)
-            self._action()
+            _attempt(self._action)

@@ -1,0 +1,31 @@
+"""The solver classes for Pyomo's two interfaces, and the core that they share.
+
+`legacy`, `v2` and `request` are imported along with Pyomo by every program that uses it, so they
+import numpy, scipy and the rest of this package only once a solve begins.
+"""
+
+from importlib import import_module
+
+from pyomo_snopt._startup import LEGACY_FACTORY, when_imported
+
+_V2_FACTORY = "pyomo.contrib.solver.common.factory"
+_FIRST_PYOMO_WITH_V2 = (6, 10, 1)
+
+
+def register() -> None:
+    """Enter our solver in each of Pyomo's factories as soon as that factory exists."""
+    when_imported(LEGACY_FACTORY, _register_legacy)
+    when_imported(_V2_FACTORY, _register_v2)
+
+
+# Each module registers its class as it is imported, which also holds when that import is the one
+# that brings Pyomo in.
+def _register_legacy() -> None:
+    import_module(f"{__name__}.legacy")
+
+
+def _register_v2() -> None:
+    from pyomo.version import version_info
+
+    if version_info[:3] >= _FIRST_PYOMO_WITH_V2:
+        import_module(f"{__name__}.v2")

@@ -1,0 +1,99 @@
+"""What one call asks for, gathered from the solver object and the call's own arguments."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TextIO
+
+if TYPE_CHECKING:
+    from pyomo_snopt.backends import Backend
+
+DESCRIPTION = "Sparse SQP with SNOPT's interface, on its own engine or your libsnopt7"
+
+#: The plugin's own settings. Each is a keyword of the constructor and of solve(), and also an
+#: option, because `pyomo solve` and many tools can pass nothing else.
+OWN_KEYWORDS = ("backend", "library", "specs", "print_file", "warmstart", "relax_integrality")
+_SWITCHES = ("warmstart", "relax_integrality")
+_PATHS = ("library", "specs", "print_file")
+
+#: Ipopt's names for the same settings.
+_ALIASES = {"warm_start_init_point": "warmstart", "output_file": "print_file"}
+
+
+@dataclass
+class Request:
+    backend: str | None = None
+    library: str | os.PathLike[str] | None = None
+    specs: str | os.PathLike[str] | None = None
+    print_file: str | os.PathLike[str] | None = None
+    warmstart: bool = False
+    relax_integrality: bool = False
+    #: Solver options in rising order of precedence.
+    options: list[tuple[str, Any]] = field(default_factory=list)
+    #: Seconds for the whole call, compiling included.
+    time_limit: float | None = None
+    #: The iteration log goes to each of these streams, and to `log_file`.
+    streams: list[TextIO] = field(default_factory=list)
+    log_file: str | os.PathLike[str] | None = None
+
+    @classmethod
+    def from_layers(cls, layers: Iterable[Mapping[str, Any]]) -> Request:
+        """Merge mappings of options and own keywords; a later one overrides an earlier one."""
+        request = cls()
+        for layer in layers:
+            own = {}
+            for key, value in layer.items():
+                if not isinstance(key, str):
+                    raise TypeError(f"The name of an option must be a string, not {key!r}")
+                name = key.strip().lower()
+                name = _ALIASES.get(name, name)
+                is_unit_number = name == "print_file" and isinstance(value, int)
+                if name not in OWN_KEYWORDS or is_unit_number:
+                    request.options.append((key, value))
+                elif value is not None:
+                    own[name] = _checked(name, key, value)
+            request._override(own)
+        return request
+
+    def _override(self, own: dict[str, Any]) -> None:
+        # Backend and library are one choice: a later layer's half displaces an earlier one's.
+        if "library" in own:
+            self.backend = None
+        if str(own.get("backend")).lower() == "python":
+            self.library = None
+        for name, value in own.items():
+            setattr(self, name, value)
+
+    def select_backend(self) -> Backend:
+        from pyomo_snopt.backends import select
+
+        return select(self.backend, self.library)
+
+    def backend_version(self) -> tuple[int, ...]:
+        """Return this package's version for our engine, and the library's for a native one."""
+        from pyomo_snopt import __version__
+
+        backend = self.select_backend()
+        text = __version__ if backend.name == "python" else backend.title()
+        found = re.search(r"\d+(\.\d+)+", text)
+        return tuple(int(part) for part in found[0].split(".")) if found else (0,)
+
+
+def _checked(name: str, key: str, value: Any) -> Any:
+    if name in _SWITCHES:
+        return as_switch(key, value)
+    if name in _PATHS and not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{key} must be a path, not {value!r}")
+    return value
+
+
+def as_switch(key: str, value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word in ("true", "yes", "on", "1"):
+        return True
+    if word in ("false", "no", "off", "0"):
+        return False
+    raise ValueError(f"{key} must be True or False (or yes or no), not {value!r}")

@@ -1,0 +1,103 @@
+"""The solver for Pyomo's newer interface, pyomo.contrib.solver, from Pyomo 6.10.1 on."""
+
+from __future__ import annotations
+
+import datetime
+import io
+import os
+from typing import TYPE_CHECKING, Any
+
+from pyomo.common.config import Bool, ConfigDict, ConfigValue
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import SolverConfig
+from pyomo.contrib.solver.common.factory import SolverFactory
+
+from pyomo_snopt.plugin.request import DESCRIPTION, OWN_KEYWORDS, Request
+
+if TYPE_CHECKING:
+    from pyomo_snopt.plugin.session import Session
+
+
+def _configuration() -> SolverConfig:
+    config = SolverConfig()
+    for name, domain, description in (
+        ("backend", str, "'python' for our engine, or 'native' for libsnopt7."),
+        ("library", os.fspath, "The path of libsnopt7; naming it selects the native backend."),
+        ("specs", os.fspath, "A SPECS file, which solver_options override."),
+        ("print_file", os.fspath, "Where to write SNOPT's print file."),
+        ("warmstart", Bool, "Start from the last solve's multipliers and active set."),
+        ("relax_integrality", Bool, "Treat integer variables as continuous."),
+    ):
+        config.declare(name, ConfigValue(domain=domain, description=description))
+    writer = ConfigDict(implicit=True, description="Accepted and unused: no file is written.")
+    config.declare("writer_config", writer)
+    return config
+
+
+class SnoptSolverV2(SolverBase):
+    """Solves a model in this process, and remembers it to make the next solve cheaper."""
+
+    CONFIG = _configuration()
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self._session: Session | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_session": None}
+
+    def available(self) -> Availability:
+        from pyomo_snopt.backends import LibraryError
+
+        try:
+            _request(self.config, {}).select_backend()
+        except LibraryError:
+            return Availability.NotFound
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...] | None:
+        return _request(self.config, {}).backend_version() if self.available() else None
+
+    def solve(self, model: Any, **keywords: Any) -> Any:
+        from pyomo.common.timing import HierarchicalTimer
+        from pyomo.core.staleflag import StaleFlagManager
+
+        from pyomo_snopt.plugin.session import Session
+        from pyomo_snopt.plugin.v2_results import deliver
+
+        began = datetime.datetime.now(datetime.timezone.utc)
+        config = self.config(value=keywords, preserve_implicit=True)
+        request, log = _request(self.config, keywords, config.solver_options), io.StringIO()
+        request.time_limit = config.time_limit
+        request.streams = [*config.tee, log]
+        if config.working_dir is not None and request.print_file is None:
+            os.makedirs(config.working_dir, exist_ok=True)
+            request.print_file = os.path.join(config.working_dir, "snopt.out")
+        if self._session is None:
+            self._session = Session()
+        timer = HierarchicalTimer() if config.timer is None else config.timer
+        with timer.context("snopt"):
+            outcome = self._session.solve(model, request)
+        StaleFlagManager.mark_all_as_stale()
+        return deliver(
+            model,
+            outcome,
+            config,
+            solver_name=self.name,
+            solver_version=request.backend_version(),
+            solver_log=log.getvalue(),
+            timing_info={"start_timestamp": began, "timer": timer},
+        )
+
+
+def _request(config: Any, keywords: dict[str, Any], options: Any = None) -> Request:
+    return Request.from_layers(
+        [
+            {name: config[name] for name in OWN_KEYWORDS},
+            config.solver_options if options is None else options,
+            {name: keywords.get(name) for name in OWN_KEYWORDS},
+        ]
+    )
+
+
+SolverFactory.register("snopt", legacy_name="snopt_v2", doc=DESCRIPTION)(SnoptSolverV2)

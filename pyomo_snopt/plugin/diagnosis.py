@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -28,6 +29,9 @@ MOST_FINDINGS = 1000
 #: Shares of the largest multiplier, and of the ray's largest entry, that count as zero.
 _NEGLIGIBLE_MULTIPLIER = 1e-6
 _NEGLIGIBLE_MOTION = 1e-6
+
+#: A least-violation point is found to low accuracy, so this relative distance is "at the bound".
+_NEAR_BOUND = 1e-3
 
 #: A row or column is poorly scaled if its largest derivative is this many decades from 1.
 _DECADES = 6
@@ -61,12 +65,12 @@ def diagnose(
     if exit is Exit.UNBOUNDED:
         diagnosis.runaways = _runaways(problem, solution, start)
     elif exit.has_point:
-        diagnosis.conflicts = _conflicts(compiled, solution, violation, exit)
+        # The nonlinear functions are promised points that satisfy the linear rows.
+        gradient, jacobian = _magnitudes(problem, solution.x, exit is Exit.LINEAR_INFEASIBLE)
+        diagnosis.conflicts = _conflicts(compiled, solution, violation, exit, jacobian)
+        diagnosis.poor_scaling = _poor_scaling(compiled, gradient, jacobian)
     if exit is Exit.UNDEFINED or solution.last_undefined is not None:
         diagnosis.undefined = _undefined(compiled, solution)
-    # Far along a ray, huge derivatives say nothing about the model's units.
-    if exit.has_point:
-        diagnosis.poor_scaling = _poor_scaling(compiled, solution.x[: problem.n])
     return diagnosis
 
 
@@ -80,20 +84,53 @@ def _worst_first(size: Vector, threshold: float = 0.0) -> Indices:
     return found[np.argsort(-size[found], kind="stable")[:MOST_FINDINGS]]
 
 
+def _magnitudes(problem: Problem, x: Vector, linear_only: bool) -> tuple[Vector, sparse.coo_array]:
+    """Return the sizes of gObj and of the Jacobian's entries, with 0 for those that are unknown."""
+    gradient, nonlinear_entries = np.zeros(problem.nnObj), np.zeros(len(problem.jacobian_slots))
+    if problem.nnL and not linear_only:
+        with suppress(Undefined, Stop):
+            gradient, nonlinear_entries = problem.functions.derivatives(x[: problem.nnL])
+    jacobian = sparse.coo_array(problem.matrix, copy=True)
+    jacobian.data[problem.jacobian_slots] = nonlinear_entries
+    jacobian.data = np.abs(np.nan_to_num(jacobian.data, posinf=0.0, neginf=0.0))
+    return np.abs(np.nan_to_num(gradient, posinf=0.0, neginf=0.0)), jacobian
+
+
+def _resistance(compiled: CompiledModel, solution: Solution, jacobian: sparse.coo_array) -> Vector:
+    """Return how hard each of the model's own bounds pushes back in the least-violation problem.
+
+    That is the size of its multiplier times its gradient, as a share of the largest, so that the
+    units of a row do not matter. It is 0 where the point is not at the bound.
+    """
+    problem, n, x = compiled.problem, compiled.problem.n, solution.x
+    norms = np.concatenate([np.ones(n), np.zeros(problem.m)])
+    np.maximum.at(norms, n + jacobian.row, jacobian.data)
+    push = np.abs(np.nan_to_num(solution.rc)) * norms
+    with np.errstate(invalid="ignore"):
+        room = np.minimum(x - problem.lower, problem.upper - x)
+        push[~(room <= _NEAR_BOUND * (1 + np.abs(x)))] = 0.0
+    share = np.zeros(n + problem.m)
+    for own in (compiled.columns, n + compiled.rows):
+        share[own] = push[own] / (push.max(initial=0.0) or 1.0)
+    return share
+
+
 def _conflicts(
-    compiled: CompiledModel, solution: Solution, violation: Vector, exit: Exit
+    compiled: CompiledModel,
+    solution: Solution,
+    violation: Vector,
+    exit: Exit,
+    jacobian: sparse.coo_array,
 ) -> list[Conflict]:
     """List what is violated and, after an infeasible exit, what keeps it so."""
     problem, n = compiled.problem, compiled.problem.n
     violation = violation.copy()
     if exit is Exit.LINEAR_INFEASIBLE:
         violation[n : n + problem.nnCon] = 0.0  # These rows were never worked on.
-    multipliers = np.nan_to_num(solution.rc) if exit.is_infeasible else np.zeros(n + problem.m)
-    blocking = np.zeros(n + problem.m)
-    for own in (compiled.columns, n + compiled.rows):
-        blocking[own] = np.abs(multipliers[own])
-    threshold = _NEGLIGIBLE_MULTIPLIER * blocking.max(initial=0.0)
-    blocking[(violation > 0) | (solution.active == 0) & (problem.lower < problem.upper)] = 0.0
+    multipliers, resistance = np.zeros((2, n + problem.m))
+    if exit.is_infeasible:
+        multipliers = np.nan_to_num(solution.rc)
+        resistance = np.where(violation > 0, 0.0, _resistance(compiled, solution, jacobian))
     constants = np.zeros(n + problem.m)
     constants[n + compiled.rows] = compiled.row_constants
 
@@ -111,7 +148,8 @@ def _conflicts(
             multiplier=float(multipliers[j]),
         )
 
-    return [conflict(j) for j in (*_worst_first(violation), *_worst_first(blocking, threshold))]
+    in_the_way = _worst_first(resistance, _NEGLIGIBLE_MULTIPLIER)
+    return [conflict(j) for j in (*_worst_first(violation), *in_the_way)]
 
 
 def _runaways(problem: Problem, solution: Solution, start: Vector) -> list[Runaway]:
@@ -148,19 +186,15 @@ def _undefined(compiled: CompiledModel, solution: Solution) -> UndefinedValue | 
     )
 
 
-def _poor_scaling(compiled: CompiledModel, x: Vector) -> list[PoorScale]:
+def _poor_scaling(
+    compiled: CompiledModel, gradient: Vector, jacobian: sparse.coo_array
+) -> list[PoorScale]:
     problem, n = compiled.problem, compiled.problem.n
-    try:
-        gradient, nonlinear_entries = problem.functions.derivatives(x[: problem.nnL])
-    except (Undefined, Stop):
-        return []
-    jacobian = sparse.coo_array(problem.matrix, copy=True)
-    jacobian.data[problem.jacobian_slots] = nonlinear_entries
     factors = np.ones(n + problem.m) if problem.scale_factors is None else problem.scale_factors
-    entries = np.abs(np.nan_to_num(jacobian.data)) / factors[jacobian.col]
+    entries = jacobian.data / factors[jacobian.col]
 
     objective = np.zeros(n)
-    objective[: len(gradient)] = np.abs(np.nan_to_num(gradient)) / factors[: len(gradient)]
+    objective[: len(gradient)] = gradient / factors[: len(gradient)]
     in_objective = jacobian.row == problem.iObj
     objective[jacobian.col[in_objective]] += entries[in_objective]
     objective *= problem.objective_scale_factor or 1.0

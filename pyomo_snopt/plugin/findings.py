@@ -110,7 +110,7 @@ class Diagnosis:
         if self.limit:
             sections.append((f"To go further, raise the option '{self.limit}'.", []))
         if self.conflicts:
-            sections.append(("Not satisfied at the last point", self._shown_conflicts()))
+            sections.append(("At the last point", self._shown_conflicts()))
         if self.runaways:
             sections.append(("Add a bound or a constraint, since", _first(self.runaways)))
         if self.undefined:

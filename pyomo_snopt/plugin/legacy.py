@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ast
 import numbers
 import os
+import shlex
 import shutil
 import sys
 from collections.abc import Iterable, Mapping
@@ -139,6 +141,21 @@ class SnoptSolver(OptSolver):
             for part, seconds in results.solver.seconds.items():
                 print(f"      {seconds:6.2f} seconds required for {part}")
         return results
+
+    @staticmethod
+    def _options_string_to_dict(istr: str) -> dict[str, Any]:
+        """Read `a=1 "B c"=2` as Pyomo does, but also when a quoted keyword comes first."""
+        words = shlex.split(istr)
+        if len(words) == 1 and istr.strip()[0] == istr.strip()[-1] in "'\"":
+            words = shlex.split(words[0]) if words[0].count("=") > 1 else words
+        options = {}
+        for word in words:
+            key, _, text = word.partition("=")
+            try:
+                options[key] = ast.literal_eval(text)
+            except (ValueError, SyntaxError):
+                options[key] = text
+        return options
 
     def _request(self, *layers: Mapping[str, Any]) -> Request:
         own = _own_keywords(self._keywords, "SolverFactory('snopt')")

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
@@ -28,7 +29,7 @@ from pyomo_snopt.plugin.request import Request
 from pyomo_snopt.plugin.starts import LastSolve, choose_start
 from pyomo_snopt.plugin.streams import open_output
 from pyomo_snopt.plugin.translation import translate
-from pyomo_snopt.problem import Solution
+from pyomo_snopt.problem import BASIC, Problem, Solution
 
 logger = logging.getLogger("pyomo.solvers")
 
@@ -170,7 +171,10 @@ class Session:
         start = choose_start(model, compiled, memory.last if warm else None, self._warn)
         start.memory = memory.of_backend
 
-        solution = run(backend, compiled.problem, start, options, output)
+        if compiled.problem.n:
+            solution = run(backend, compiled.problem, start, options, output)
+        else:
+            solution = _check_constants(compiled.problem, options)
 
         outcome.solution, outcome.info = solution, int(solution.info)
         memory.of_backend = solution.memory
@@ -199,6 +203,22 @@ def _check_model(model: Any) -> None:
         raise TypeError(f"snopt solves a Pyomo model or one block of it, not {model!r}")
     if isinstance(model, BlockData) and not model.is_constructed():
         raise ValueError(f"Model '{model.name}' is abstract: solve its create_instance() instead")
+
+
+def _check_constants(problem: Problem, options: Options) -> Solution:
+    """Answer for a model with no free variable, which SNOPT does not take: its rows hold or not."""
+    zeros = np.zeros(problem.m)
+    tolerance = options.get("Minor feasibility tolerance")
+    holds = ((problem.lower <= tolerance) & (problem.upper >= -tolerance)).all()
+    return Solution(
+        Info.OPTIMAL if holds else Info.INFEASIBLE_LINEAR,
+        x=zeros,
+        pi=zeros,
+        rc=zeros,
+        objective=problem.ObjAdd,
+        active=zeros.astype(int),
+        partition=lambda: np.full(problem.m, BASIC),
+    )
 
 
 def _limit_time(options: Options, request: Request, started: float) -> None:

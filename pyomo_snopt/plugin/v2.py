@@ -76,8 +76,11 @@ class SnoptSolverV2(SolverBase):
         if self._session is None:
             self._session = Session()
         timer = HierarchicalTimer() if config.timer is None else config.timer
-        with timer.context("snopt"):
+        timer.start("snopt")
+        try:
             outcome = self._session.solve(model, request)
+        finally:
+            timer.stop("snopt")
         StaleFlagManager.mark_all_as_stale()
         return deliver(
             model,

@@ -1,0 +1,83 @@
+"""The start-up hook and `import pyomo_snopt`, each in a new interpreter.
+
+The interpreters skip site initialisation, so an installed copy of the hook plays no part.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pyomo_snopt
+
+PACKAGE = Path(pyomo_snopt.__file__).parent
+REGISTERED = "import pyomo.environ as pyo; print('snopt' in pyo.SolverFactory)"
+
+
+def python(code, site=None, path=(), **environment):
+    setup = f"import site; site.addsitedir({str(site)!r}); " if site else ""
+    environment["PYTHONPATH"] = os.pathsep.join([*map(str, path), str(PACKAGE.parent), *sys.path])
+    inherited = {key: value for key, value in os.environ.items() if "PYOMO_SNOPT" not in key}
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", setup + code],
+        env=inherited | environment,
+        cwd=site,
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout.strip()
+
+
+@pytest.fixture
+def site(tmp_path):
+    """A folder with the two files that an installation puts at the top of site-packages."""
+    shutil.copy(PACKAGE / "_startup.pth", tmp_path / "pyomo_snopt.pth")
+    shutil.copy(PACKAGE / "_startup.py", tmp_path / "_pyomo_snopt_startup.py")
+    return tmp_path
+
+
+def test_the_hook_registers_without_an_import_and_then_leaves(site):
+    code = f"""{REGISTERED}
+import sys, pyomo.opt.base.solvers as hooked
+print('numpy' in sys.modules, 'Watcher' in repr(hooked.__loader__) + repr(hooked.__spec__))"""
+    assert python(code, site).split() == ["True", "False", "False"]
+
+
+def test_the_hook_imports_nothing_at_start(site):
+    code = f"""import site, sys, encodings.utf_8_sig, locale
+before = set(sys.modules); site.addsitedir({str(site)!r}); print(*set(sys.modules) - before)"""
+    assert python(code) == "_pyomo_snopt_startup"
+
+
+def test_the_off_switch_leaves_the_name_to_an_explicit_import(site):
+    code = f"{REGISTERED}; import pyomo_snopt; {REGISTERED}"
+    assert python(code, site, PYOMO_SNOPT_AUTOREGISTER="0").split() == ["False", "True"]
+
+
+def test_a_leftover_pth_file_is_silent(site):
+    (site / "_pyomo_snopt_startup.py").write_text("raise ImportError")
+    assert python("print('started')", site, path=[site]) == "started"
+
+
+def test_a_broken_package_does_not_break_pyomo(site):
+    (site / "pyomo_snopt.py").write_text("raise RuntimeError('half installed')")
+    output = python(f"{REGISTERED}; print('ipopt' in pyo.SolverFactory)", site, path=[site])
+    assert "half installed" in " ".join(output.split())
+    assert output.split()[-2:] == ["False", "True"]
+
+
+def test_importing_the_package_first_is_light_and_registers():
+    code = "import sys, pyomo_snopt; print({'pyomo', 'numpy'} & set(sys.modules)); " + REGISTERED
+    assert python(code).split() == ["set()", "True"]
+
+
+def test_every_public_name_loads():
+    for name in pyomo_snopt.__all__:
+        assert getattr(pyomo_snopt, name).__name__ == name
+        assert name in dir(pyomo_snopt)
+    with pytest.raises(AttributeError, match="no attribute 'snopt'"):
+        _ = pyomo_snopt.snopt

@@ -1,0 +1,70 @@
+"""Every example, and the programs in the README and the getting-started page, run as written."""
+
+import re
+import shutil
+from importlib.util import find_spec
+
+import pytest
+
+from tests.plugin.processes import ROOT, run_python
+
+EXPECTED = {
+    "quick_start.py": ["cost = 17.0140 at x = [1.0, 4.743, 3.8211, 1.3794]"],
+    "duals_and_sensitivity.py": ["budget is worth 0.500", "one is worth 0.500", "found 164.497"],
+    "optimal_control.py": ["effort = 1.308"],
+    "predictive_control.py": ["final position = 0.0"],
+    "infeasible_model.py": ["infeasible", "bound sweet <= 30", "optimal: sweet = 60.0"],
+    "dask_sweep.py": ["return 0.10: risk 0.2000"],
+}
+NEEDS = {"optimal_control.py": "matplotlib", "dask_sweep.py": "distributed"}
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Run a script in a scratch folder, with the start-up hook that an installation provides."""
+    hook = tmp_path / "hook"
+    hook.mkdir()
+    shutil.copy(ROOT / "pyomo_snopt" / "_startup.py", hook)
+    (hook / "sitecustomize.py").write_text("import _startup\n_startup.install()\n")
+
+    def run_script(script, *arguments, **environment):
+        return run_python(script, *arguments, cwd=tmp_path, path=[hook], **environment)
+
+    return run_script
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_example(name, run, tmp_path):
+    if name in NEEDS and find_spec(NEEDS[name]) is None:
+        pytest.skip(f"{NEEDS[name]} is not installed")
+    output = run(ROOT / "examples" / name)
+    for text in EXPECTED[name]:
+        assert text in output
+    if name == "optimal_control.py":
+        assert (tmp_path / "optimal_control.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_switching_backends(run, backend):
+    arguments = [backend["library"]] if "library" in backend else []
+    output = run(ROOT / "examples" / "switching_backends.py", *arguments)
+    assert f"{backend['backend']}: area = 1250.0" in output
+
+
+def test_no_example_is_left_out():
+    """The programs for snOptA, snOptB and snOptC are run with the tests of those routines."""
+    names = {path.name for path in (ROOT / "examples").glob("*.py")}
+    ours = {name for name in names if not name.startswith("snopt")}
+    assert ours == {*EXPECTED, "switching_backends.py"}
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/getting-started.md"])
+def test_the_programs_of_a_page_run_in_order(page, run, tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
+    (tmp_path / "page.py").write_text("\n".join(blocks))
+    assert "optimality conditions satisfied" in run(tmp_path / "page.py")
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"

@@ -1,0 +1,22 @@
+/* What the library's C, Fortran and Python parts share. pyomo_snopt/compat/bridge.py mirrors it. */
+#ifndef SNOPT7_COMPAT_BRIDGE_H
+#define SNOPT7_COMPAT_BRIDGE_H
+
+/* Raise it, here and in bridge.py, with any change that an already built library would not fit. */
+#define BRIDGE_VERSION 1
+
+/* Run `routine` in Python. `names` lists `arguments`, with commas. Returns 0 if it could not. */
+int compat_forward(const char *routine, const char *names, const void **arguments);
+
+/* Input and output on numbered units: units.f90 with a Fortran compiler, else units.c.
+ * Open and write return 0 on success. Read returns the line's length, or -1 at the end. */
+enum { UNIT_READ, UNIT_APPEND, UNIT_REPLACE };
+int compat_unit_open(int unit, const char *name, int length, int mode);
+int compat_unit_is_open(int unit);
+int compat_unit_write(int unit, const char *line, int length);
+int compat_unit_read(int unit, char *line, int capacity);
+void compat_unit_rewind(int unit);
+void compat_unit_flush(int unit);
+void compat_unit_close(int unit);
+
+#endif

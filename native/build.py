@@ -1,0 +1,144 @@
+"""Build libsnopt7_compat: SNOPT7's Fortran entry points, running the pyomo_snopt engine.
+
+Run it with the Python in which pyomo_snopt's dependencies are installed. It needs a C compiler.
+With gfortran too, the library can use the units that a Fortran program opens. CC, FC, CFLAGS and
+LDFLAGS have their usual meanings.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+
+SOURCES = Path(__file__).resolve().parent
+HEADER = "snopt7_compat.h"
+LIBRARY = "libsnopt7_compat" + (".dylib" if sys.platform == "darwin" else ".so")
+
+# Runs at the library's first call. A Python that loads the library keeps its own packages.
+BOOTSTRAP = """\
+import importlib.util, sys
+if embedded:
+    sys.path[:] = {search_path!a} + [p for p in sys.path if p not in {search_path!a}]
+if importlib.util.find_spec("pyomo_snopt") is None:
+    sys.path.append({package_folder!a})
+from pyomo_snopt.compat import attach
+attach(bridge)
+"""
+
+
+def build(folder: Path, use_fortran: bool = True) -> Path:
+    """Write the library and its header into `folder`, and return the library's path."""
+    if sys.platform == "win32":
+        raise SystemExit("libsnopt7_compat builds on Linux and macOS; on Windows use WSL.")
+    c_compiler = find_compiler("CC", "cc", "gcc", "clang")
+    if c_compiler is None:
+        raise SystemExit("No C compiler was found. Install one, or name it in CC.")
+    fortran = find_compiler("FC", "gfortran") if use_fortran else None
+    c_flags = ["-O2", "-std=gnu11", "-fvisibility=hidden", *flags("CFLAGS")]
+    sources = ["routines.c", "interpreter.c"] + ([] if fortran else ["units.c"])
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # In the same folder, so that the finished library can replace one that is in use.
+        scratch = tempfile.TemporaryDirectory(dir=folder)
+    except OSError as error:
+        raise SystemExit(f"Cannot write to the folder {folder}: {error.strerror}") from None
+    with scratch:
+        work = Path(scratch.name).resolve()
+        (work / "configuration.h").write_text(configuration(), encoding="ascii")
+        run([*c_compiler, "-c", "-fPIC", "-I.", *c_flags, *(SOURCES / s for s in sources)], work)
+        if fortran:
+            run([*fortran, "-c", "-fPIC", "-O2", "-frecursive", SOURCES / "units.f90"], work)
+        objects = sorted(work.glob("*.o"))
+        run([*(fortran or c_compiler), "-shared", "-o", LIBRARY, *objects, *link_flags()], work)
+        os.replace(work / LIBRARY, folder / LIBRARY)
+    if folder.resolve() != SOURCES:
+        shutil.copyfile(SOURCES / HEADER, folder / HEADER)
+
+    if not fortran:
+        print("Built without gfortran: units that a Fortran program opens are out of its reach.")
+    if not python_library():
+        print("This Python has no shared libpython, so only Python programs can use the library.")
+    return folder / LIBRARY
+
+
+def find_compiler(variable: str, *defaults: str) -> list[str] | None:
+    if command := flags(variable):
+        if not shutil.which(command[0]):
+            raise SystemExit(f"{variable} names {command[0]}, which was not found.")
+        return command
+    return next(([name] for name in defaults if shutil.which(name)), None)
+
+
+def flags(variable: str) -> list[str]:
+    return shlex.split(os.environ.get(variable, ""))
+
+
+def link_flags() -> list[str]:
+    if sys.platform == "darwin":
+        return [f"-Wl,-install_name,@rpath/{LIBRARY}", *flags("LDFLAGS")]
+    # Python keeps pointers into the library, so it must never be unloaded.
+    options = [f"-Wl,-soname,{LIBRARY}", "-Wl,-z,nodelete"]
+    return [*options, "-pthread", "-ldl", "-lm", *flags("LDFLAGS")]
+
+
+def run(command: list[str | Path], folder: Path) -> None:
+    if subprocess.run(command, cwd=folder, check=False).returncode != 0:
+        raise SystemExit(f"This command failed: {shlex.join(map(str, command))}")
+
+
+def configuration() -> str:
+    """The C header that tells the library where this Python and its packages are."""
+    search_path = [os.path.abspath(entry) for entry in sys.path]
+    bootstrap = BOOTSTRAP.format(
+        search_path=[entry for entry in search_path if Path(entry).resolve() != SOURCES],
+        package_folder=str(package_folder()),
+    )
+    program = ", ".join(str(ord(character)) for character in sys.executable + "\0")
+    return (
+        f"static const char PYTHON_LIBRARY[] = {c_string(python_library())};\n"
+        f"static const wchar_t PYTHON_PROGRAM[] = {{{program}}};\n"
+        f"static const char BOOTSTRAP[] = {c_string(ascii(bootstrap))};\n"
+    )
+
+
+def c_string(text: str) -> str:
+    return '"' + "".join(f"\\{byte:03o}" for byte in os.fsencode(text)) + '"'
+
+
+def package_folder() -> Path:
+    """The folder that holds pyomo_snopt: the installed one, or else this checkout."""
+    spec = importlib.util.find_spec("pyomo_snopt")
+    return Path(spec.origin).resolve().parent.parent if spec and spec.origin else SOURCES.parent
+
+
+def python_library() -> str:
+    """The path of this Python's shared library, or "". A static Python may still ship one."""
+    setting = sysconfig.get_config_var
+    stem = f"libpython{setting('LDVERSION')}"
+    names = [setting("INSTSONAME"), f"{stem}.so.1.0", f"{stem}.so", f"{stem}.dylib"]
+    folders = [Path(sys.base_prefix, "lib"), setting("LIBDIR"), setting("PYTHONFRAMEWORKPREFIX")]
+    if setting("MULTIARCH") and setting("LIBDIR"):
+        folders.append(Path(setting("LIBDIR"), setting("MULTIARCH")))
+    candidates = (Path(folder, name) for folder in folders if folder for name in names if name)
+    return next((str(path) for path in candidates if path.suffix != ".a" and path.is_file()), "")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help=f"where to write {LIBRARY} and {HEADER}")
+    parser.add_argument("--no-fortran", action="store_true", help="do not use gfortran")
+    arguments = parser.parse_args()
+    print(build(arguments.folder, use_fortran=not arguments.no_fortran))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+"""The Python half of libsnopt7_compat, which native/ builds. Nothing here is for importing.
+
+The library forwards each of SNOPT7's routines to `attach`'s handler, with its arguments by name.
+This package shares no declarations with the binding in backends/native, so each checks the other.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from pyomo_snopt.compat import form_b, settings
+from pyomo_snopt.compat.bridge import BRIDGE_VERSION, Call, Refusal, Units, ffi
+from pyomo_snopt.compat.workspace import Workspace
+from pyomo_snopt.info import describe, describe_exit, exit_code
+
+_ROUTINES: dict[str, Callable[[Call], None]] = {
+    "snTitle": settings.title,
+    "snInit": settings.init,
+    "snInitF": settings.init_by_name,
+    "snEndF": settings.end,
+    **dict.fromkeys(("snSpec", "snSpecF"), settings.read_specs),
+    **dict.fromkeys(("snSet", "snSeti", "snSetr"), settings.set_option),
+    **dict.fromkeys(("snGetc", "snGeti", "snGetr"), settings.get_option),
+    **dict.fromkeys(("snMemA", "snMemB"), settings.estimate_storage),
+    **dict.fromkeys(("snOptB", "snOptC"), form_b.solve),
+}
+
+# The library holds only their addresses.
+_handlers: list[Any] = []
+
+
+def attach(address: int) -> None:
+    """Serve the library whose `bridge` is at this address."""
+    bridge = ffi.cast("struct bridge *", address)
+    if bridge.version != BRIDGE_VERSION:
+        raise RuntimeError(
+            "libsnopt7_compat was built for another version of pyomo_snopt; "
+            "build it again with native/build.py"
+        )
+    units = Units(bridge)
+
+    # On any other exception cffi prints the traceback and returns 0.
+    def run(routine: Any, names: Any, arguments: Any) -> int:
+        call = Call(ffi.string(routine).decode(), ffi.string(names).decode(), arguments, units)
+        try:
+            _ROUTINES[call.routine](call)
+        except Refusal as refusal:
+            _report(call, refusal)
+        return 1
+
+    handler = ffi.callback("int(const char *, const char *, void **)", run)
+    _handlers.append(handler)
+    bridge.run = handler
+
+
+def _report(call: Call, refusal: Refusal) -> None:
+    lines, name, info = [f"{call.routine}: {refusal}"], call.routine.upper(), int(refusal.info)
+    if call.has("INFO"):
+        call.give(INFO=info)
+        lines.append(f"{name} EXIT {exit_code(info):3d} -- {describe_exit(info)}")
+        lines.append(f"{name} INFO {info:3d} -- {describe(info)}")
+    elif call.has("Errors"):
+        call.give(Errors=call.integer("Errors") + 1)
+    else:
+        print(f"libsnopt7_compat: {lines[0]}", file=sys.stderr, flush=True)
+        return
+    with suppress(Refusal):
+        if call.has("iPrint"):
+            units = [call.integer("iPrint"), call.integer("iSumm")]
+        else:
+            units = Workspace.initialized(call).units()
+        for line in lines:
+            settings.say(call, units, line)

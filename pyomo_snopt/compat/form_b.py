@@ -1,0 +1,155 @@
+"""snOptB and snOptC, whose arguments are a Problem but for counting from 1 and the entry order."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_snopt.compat import checks, settings, solving
+from pyomo_snopt.compat.bridge import Call, integer
+from pyomo_snopt.compat.functions import (
+    BOTH,
+    FIRST_CALL,
+    CallerFunctions,
+    Evaluation,
+    obey,
+    preset,
+)
+from pyomo_snopt.compat.workspace import UNSET, Workspace
+from pyomo_snopt.options import Options
+from pyomo_snopt.problem import BASIC, Indices, Problem, Start, Vector
+
+_STARTS: dict[str, solving.Kind] = {"C": "cold", "B": "cold", "W": "warm", "H": "hot"}
+_CONSTRAINTS_GIVEN = 2
+
+
+class _Routines(CallerFunctions):
+    """funcon and funobj, or snOptC's usrfun."""
+
+    def __init__(self, call: Call, options: Options, constants: Vector, order: Indices) -> None:
+        """`constants` are Acol's values for gCon; `order` sorts gCon's entries by row."""
+        super().__init__(options)
+        self.separate = call.routine == "snOptB"
+        names = ("funcon", "funobj") if self.separate else ("usrfun",)
+        self._routines = [call.user_routine(name) for name in names]
+        self._nnObj, self._nnCon, self._nnJac = map(call.integer, ("nnObj", "nnCon", "nnJac"))
+        self._order = order
+        level = options.get("Derivative level")
+        is_promised = level is None or level >= _CONSTRAINTS_GIVEN
+        self._unwritten = constants if is_promised else np.full(len(order), float(UNSET))
+        self._keeps_first = is_promised
+
+    def call(
+        self, x: Vector, mode: int, state: int, objective: bool, constraints: bool
+    ) -> Evaluation:
+        neJac = len(self._order)
+        fObj, fCon = np.zeros(1), np.zeros(max(self._nnCon, 1))
+        gObj, gCon = preset(self._nnObj), preset(neJac)
+        nnObj, nnCon, nnJac, nnL, entries = map(
+            integer, (self._nnObj, self._nnCon, self._nnJac, len(x), neJac)
+        )
+        if not self.separate:
+            lists = [
+                (nnObj, nnCon, nnJac, nnL, entries, x, fObj, gObj, fCon, gCon) if len(x) else ()
+            ]
+        else:
+            lists = [
+                (nnCon, nnJac, entries, x.copy(), fCon, gCon)
+                if constraints and self._nnCon
+                else (),
+                (nnObj, x, fObj, gObj) if objective and self._nnObj else (),
+            ]
+        for routine, arguments in zip(self._routines, lists):
+            if arguments:
+                status = integer(mode)
+                routine(status, *arguments, integer(state))
+                obey(status[0])
+
+        # At Derivative level 2 or 3, an entry left alone is a constant: Acol's or the first call's.
+        gCon = np.where(gCon[:neJac] == UNSET, self._unwritten, gCon[:neJac])
+        if self._keeps_first and state == FIRST_CALL and mode == BOTH:
+            self._unwritten = gCon
+        value = float(fObj[0]) if self._nnObj else 0.0
+        return Evaluation(value, fCon[: self._nnCon], gObj[: self._nnObj], gCon[self._order])
+
+
+def solve(call: Call) -> None:
+    workspace = Workspace.initialized(call)
+    options = workspace.solver_options()
+    problem, routines = _problem(call, options)
+    start = _start(call, options, problem)
+    workspace.claim(settings.storage_b(call, workspace, len(problem.jacobian_slots)))
+
+    solution = solving.solve(call, workspace, options, problem, start, routines)
+    n, m = problem.n, problem.m
+    call.integers("hs", n + m)[:] = solution.hs
+    call.reals("x", n + m)[:] = solution.x
+    call.reals("pi", m)[:] = solution.pi
+    call.reals("rc", n + m)[:] = solution.rc
+    linear = problem.ObjAdd + (0.0 if problem.iObj is None else solution.x[n + problem.iObj])
+    has_nonlinear_term = problem.nnObj > 0 and not np.isnan(solution.objective)
+    call.give(Obj=float(solution.objective - linear) if has_nonlinear_term else 0.0)
+
+
+def _problem(call: Call, options: Options) -> tuple[Problem, _Routines]:
+    m, n, neA = (checks.count(call, name, 1) for name in ("m", "n", "neA"))
+    nnCon, iObj = (checks.count(call, name, 0, m) for name in ("nnCon", "iObj"))
+    nnObj, nnJac = (checks.count(call, name, 0, n) for name in ("nnObj", "nnJac"))
+    checks.require((nnCon > 0) == (nnJac > 0), "nnCon and nnJac must be both 0 or both positive")
+    checks.require(not 0 < iObj <= nnCon, f"iObj is {iObj}, which is a nonlinear row")
+    lower, upper = checks.bounds(call, "bl", "bu", n + m, options.get("Infinite bound"))
+    if iObj:
+        lower[n + iObj - 1], upper[n + iObj - 1] = -np.inf, np.inf
+    names = checks.names(call, "Names", "nName", n + m)
+
+    starts, rows = (
+        checks.indices(call, "locA", n + 1, neA + 1),
+        checks.indices(call, "indA", neA, m),
+    )
+    checks.require(starts[0] == 0 and starts[n] == neA, "locA must run from 1 to neA + 1")
+    checks.require_each(np.diff(starts) >= 0, lambda j: f"locA({j + 2}) is less than locA({j + 1})")
+    columns = np.repeat(np.arange(n), np.diff(starts))
+    in_gCon = (rows < nnCon) & (columns < nnJac)
+    checks.require_each(
+        ~(in_gCon[1:] & ~in_gCon[:-1] & (columns[1:] == columns[:-1])),
+        lambda k: f"in column {columns[k] + 1}, the entries in nonlinear rows must come first",
+    )
+    order = np.lexsort((rows, columns))
+    checks.require_each(
+        (np.diff(rows[order]) != 0) | (np.diff(columns) != 0),
+        lambda k: f"column {columns[k] + 1} has two entries in row {rows[order[k]] + 1}",
+    )
+    values = call.reals("Acol", neA).copy()
+    checks.require_each(np.isfinite(values) | in_gCon, lambda k: f"Acol({k + 1}) is {values[k]}")
+
+    slots = np.flatnonzero(in_gCon)
+    routines = _Routines(call, options, values[slots], np.lexsort((rows[slots], columns[slots])))
+    values[slots] = 0.0
+    problem = Problem(
+        sparse.csc_array((values[order], rows[order], starts), shape=(m, n)),
+        lower,
+        upper,
+        routines,
+        nnCon=nnCon,
+        nnObj=nnObj,
+        nnJac=nnJac,
+        iObj=iObj - 1 if iObj else None,
+        ObjAdd=call.real("ObjAdd"),
+        name=checks.decoded(call.names("Prob", 1))[0],
+        name_of=names.__getitem__ if names else None,
+    )
+    return problem, routines
+
+
+def _start(call: Call, options: Options, problem: Problem) -> Start:
+    word, n, m = call.text("Start"), problem.n, problem.m
+    checks.require(
+        word[:1].upper() in _STARTS and word.isprintable(),
+        f"Start is {word!r}; it must be 'Cold', 'Basis file', 'Warm' or 'Hot'",
+    )
+    kind, x = solving.start_kind(_STARTS[word[0].upper()], options), checks.finite(call, "x", n)
+    if kind != "cold":
+        states = checks.within(call, "hs", n + m, 0, BASIC)
+        return Start(x, kind, np.nan_to_num(call.reals("pi", m)), states)
+    states = checks.within(call, "hs", n, 0, solving.START_AT_UPPER)
+    return Start(solving.cold_point(x, states, problem.lower[:n], problem.upper[:n]))

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 BUILD_SCRIPT = Path(__file__).resolve().parent.parent / "native" / "build.py"
-BACKENDS = ["python"]
 NATIVE_FIXTURES = {"compat_library", "native_library"}
 
 
@@ -72,12 +71,7 @@ def native_library(request):
     return request.getfixturevalue("compat_library")
 
 
-@pytest.fixture(
-    params=[
-        pytest.param(name, marks=[pytest.mark.native] if name == "native" else [])
-        for name in BACKENDS
-    ]
-)
+@pytest.fixture(params=["python", pytest.param("native", marks=pytest.mark.native)])
 def backend(request):
     """Keyword arguments for `SolverFactory("snopt", **backend)` and `Snopt(**backend)`."""
     if request.param == "python":

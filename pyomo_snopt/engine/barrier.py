@@ -5,8 +5,8 @@ barrier step costs one. With v = (x, s), this phase follows the minimizers of
 
     f(x) - mu * sum(log(gap of each bound on v))    subject to    c(x) = s
 
-as mu falls, using Newton steps and the filter line search of Wächter and Biegler (2006). It gives
-no verdict of its own: SQP takes over where it ends, settles the active set and tests optimality.
+as mu falls, using Newton steps and the filter line search of Wächter and Biegler (2006). It has
+no restoration and gives no verdict: where it jams, SQP takes over in elastic mode.
 """
 
 from __future__ import annotations
@@ -15,18 +15,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import EPSILON, clip, largest, step_to_boundary, sum_at
+from pyomo_snopt.engine.arrays import EPSILON, clip, largest, step_to_boundary
 from pyomo_snopt.engine.filter import Filter, Merit
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Iterate
+from pyomo_snopt.engine.sides import Sides
 from pyomo_snopt.engine.tune import T
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.problem import Vector
 
 PUSH = T("push", 1e-2)
 FIRST_MU = T("mu0", 0.1)
+SMALLEST_MU = 1e-16
+#: A subproblem counts as solved when its error is below this multiple of mu.
+SUBPROBLEM_ERROR = T("keps", 10.0)
 #: A one-sided barrier gets this slope, times mu, so that it has a minimizer.
 TETHER = 1e-5
+#: Newton steps for the barrier need more room than SQP's, in length and in violation.
+STEP_ROOM, VIOLATION_ROOM = T("blimit", 5.0), T("bvl", 100.0)
+#: The method has jammed after this many steps in a row that are shorter than the next figure.
+JAM_STEPS, JAM_LENGTH = T("bnshort", 8), T("bshort", 3e-3)
+CORRECTIONS = 4
 
 
 def pushed_inside(values: Vector, lower: Vector, upper: Vector, push: float = PUSH) -> Vector:
@@ -39,74 +48,71 @@ def pushed_inside(values: Vector, lower: Vector, upper: Vector, push: float = PU
 @dataclass(eq=False)
 class _Trial:
     point: Point
-    v: Vector
+    slacks: Vector
+    #: Carried along rather than recomputed, since rounding in v could close them.
     gaps: Vector
     merit: Merit
 
 
+@dataclass(eq=False)
+class _Direction:
+    v: Vector
+    y: Vector
+    gaps: Vector
+
+
 class Barrier:
-    def __init__(self, space: Workspace, point: Point, mu: float = FIRST_MU) -> None:
+    def __init__(self, space: Workspace, point: Point) -> None:
         """`point` is strictly inside its bounds."""
-        self.space, self.model = space, space.model
-        model, n = space.model, space.model.n
-        self.n = n
-        self.fixed = model.upper - model.lower <= 100 * EPSILON * np.abs(model.lower)
-        self.fixed &= np.isfinite(model.lower)
-        has_lower, has_upper = (np.isfinite(b) & ~self.fixed for b in (model.lower, model.upper))
-        self.index = np.concatenate((np.flatnonzero(has_lower), np.flatnonzero(has_upper)))
-        self.sign = np.repeat([1.0, -1.0], [has_lower.sum(), has_upper.sum()])
-        self.bound = np.concatenate((model.lower[has_lower], model.upper[has_upper]))
-        self.tether = TETHER * (has_lower ^ has_upper)[self.index]
-        self.free_rows = ~(has_lower | has_upper | self.fixed)[n:]
-        self.mu = mu if len(self.index) else 0.0
-        slacks = pushed_inside(point.c, model.lower[n:], model.upper[n:])
-        self.current = self._trial(point, slacks)
-        self.prices = np.ones(len(self.index)) if not T("zmu", 0) else mu / self.current.gaps
+        model = self.model = space.model
+        self.space, self.n = space, model.n
+        lower, upper = model.lower, model.upper
+        self.fixed = np.isfinite(lower) & (upper - lower <= 100 * EPSILON * np.abs(lower))
+        self.sides = Sides(lower, upper, ~self.fixed)
+        self.tether = TETHER * (np.isfinite(lower) ^ np.isfinite(upper))[self.sides.index]
+        self.free_rows = (np.isinf(lower) & np.isinf(upper))[self.n :]
+        self.mu = FIRST_MU
+        slacks = pushed_inside(point.c, lower[self.n :], upper[self.n :])
+        gaps = self.sides.gaps(np.concatenate((point.x, slacks)))
+        self.current = self._trial(point, slacks, gaps)
+        self.prices = np.ones(len(gaps))
         self.y = np.zeros(model.m)
-        self.filter = Filter(self.current.merit.violation, space.settings.violation_limit * T("bvl", 1e3))
+        limit = VIOLATION_ROOM * space.settings.violation_limit
+        self.filter = Filter(self.current.merit.violation, limit)
         self.length = 0.0
-        self.damping = 0.0
 
     def run(self, budget: int) -> tuple[Iterate, bool]:
-        """Return the last iterate, and whether it is close to a solution."""
+        """Return the last iterate, and whether mu has run its course."""
         space = self.space
         self._estimate_multipliers()
         short = 0
         for _ in range(budget):
-            point = self.current.point
+            self.multipliers = self.model.multipliers(self.current.point, self.y)
             iterate = self._iterate()
-            if self._lower_mu(iterate):
-                return iterate, True
             space.progress.flags += "b"
             space.progress.record(iterate, self.length)
             if T("debug", 0):
-                e = iterate.errors
-                print(f"B{space.progress.majors:3} f {point.f:.10e} h {self.current.merit.violation:.1e} fe {e.feasibility:.1e} op {e.optimality:.1e} a {self.length:.1e} mu {self.mu:.1e} x {largest(point.x):.1e} y {largest(self.y):.1e} lvl {space.shift.level:.0e} d {self.damping:.0e} nf {space.kkt.factorizations} ns {space.kkt.solves}")
+                e, point = iterate.errors, iterate.point
+                print(f"B{space.progress.majors:3} f {point.f:.10e} h {self.current.merit.violation:.1e} fe {e.feasibility:.1e} op {e.optimality:.1e} a {self.length:.1e} mu {self.mu:.1e} x {largest(point.x):.1e} y {largest(self.y):.1e} lvl {space.shift.level:.0e} nf {space.kkt.factorizations} ns {space.kkt.solves} c {space.kkt.caution:.0e} e {space.kkt.error:.0e}")
+            if self._has_converged(iterate) or not self._lower_mu():
+                return iterate, True
             space.progress.check_limits()
-            if abs(point.f) > 1e12 and largest(point.x) > 1e10 or not self._step():
+            if space.runs_away(iterate.point) or not self._step():
                 break
-            short = short + 1 if self.length < T("bshort", 1e-3) else 0
-            if short > T("bnshort", 10):
+            short = short + 1 if self.length < JAM_LENGTH else 0
+            if short >= JAM_STEPS:
                 break
         return self._iterate(), False
 
     def _iterate(self) -> Iterate:
         states = np.where(self.fixed, -1, 0).astype(np.int8)
-        held = self.prices > self.current.gaps
-        states[self.index[held]] = -self.sign[held]
+        self.sides.mark(states, self.prices > T("hold", 1.0) * self.current.gaps)
         return self.space.iterate(self.current.point, self.y, states)
 
-    def _trial(self, point: Point, slacks: Vector) -> _Trial:
-        v = np.concatenate((point.x, np.where(self.free_rows, point.c, slacks)))
-        gaps = np.maximum(self.sign * (v[self.index] - self.bound), 1e-300)
+    def _trial(self, point: Point, slacks: Vector, gaps: Vector) -> _Trial:
+        slacks = np.where(self.free_rows, point.c, slacks)
         objective = point.f + self.mu * float(self.tether.dot(gaps) - np.log(gaps).sum())
-        return _Trial(point, v, gaps, Merit(objective, float(np.abs(point.c - v[self.n :]).sum())))
-
-    def _spread(self, prices: Vector) -> Vector:
-        return sum_at(self.index, self.sign * prices, len(self.fixed))
-
-    def _multipliers(self) -> Vector:
-        return np.concatenate((self.model.reduced_gradient(self.current.point, self.y), self.y))
+        return _Trial(point, slacks, gaps, Merit(objective, float(np.abs(point.c - slacks).sum())))
 
     def _estimate_multipliers(self) -> None:
         """Least squares, unless they come out too large to trust."""
@@ -117,108 +123,123 @@ class Barrier:
         diagonal = np.where(self.fixed, np.inf, 1.0)
         diagonal[n:] = np.where(self.free_rows, -np.inf, -1.0 / diagonal[n:])
         if space.kkt.factor(diagonal):
-            rhs = self._spread(self.prices) - self._multipliers()
-            rhs[self.fixed] = 0.0
-            y = -space.kkt.solve(rhs, 1e-4)[n:]
-            self.y = y if largest(y) < 1e3 else self.y
+            rhs = self.sides.scatter(self.prices) - self.model.multipliers(point, self.y)
+            y = -space.kkt.solve(rhs * ~self.fixed, 1e-3)[n:]
+            if largest(y) < 1e3 * max(1.0, abs(self.model.weight)):
+                self.y = y
 
-    def _lower_mu(self, iterate: Iterate) -> bool:
-        """Lower mu while its subproblem counts as solved; return True when the last one is."""
-        current, n = self.current, self.n
-        residual = self._multipliers() - self._spread(self.prices)
-        size = max(1.0, 1e-2 * (np.abs(self.y).sum() + self.prices.sum()) / max(1, len(self.y) + len(self.prices)))
-        error = max(largest(residual[~self.fixed]) / size, largest(current.point.c - current.v[n:]))
-        tolerance = self.space.settings.major_optimality_tolerance
-        scale = max(abs(current.point.f), min(1.0, abs(self.model.weight)))
-        last = min(T("mulast", 1e-3) * tolerance, T("mugap", 0.1) * tolerance * scale / max(1, len(self.index)))
-        last = max(last, 1e-13)
+    def _has_converged(self, iterate: Iterate) -> bool:
+        space, errors = self.space, iterate.errors
+        return (
+            errors.optimality <= T("bopt", 0.3) * space.settings.major_optimality_tolerance
+            and errors.violation <= 0.1 * space.settings.major_feasibility_tolerance
+            and float(self.current.gaps.dot(self.prices)) <= T("bgap", 10) * space.negligible_gain(iterate.point)
+        )
+
+    def _lower_mu(self) -> bool:
+        """Lower mu if its subproblem is solved; return False when it can go no lower."""
+        current = self.current
+        residual = self.multipliers - self.sides.scatter(self.prices - self.mu * self.tether)
+        error = max(largest(residual * ~self.fixed), largest(current.point.c - current.slacks))
+        # Rounding in the residuals must not keep mu from falling.
+        error -= T("bround", 1e-2) * self.space.settings.major_optimality_tolerance * max(1.0, 1e-2 * largest(self.y))
         products = current.gaps * self.prices
-        while max(error, largest(products - self.mu) / size) <= T("keps", 10) * max(self.mu, 1e-2 * tolerance):
-            if self.mu <= last:
-                return True
-            self.mu = max(last, min(T("kmu", 0.2) * self.mu, self.mu ** T("tmu", 1.5)))
+        while max(error, largest(products - self.mu)) <= SUBPROBLEM_ERROR * self.mu:
+            if self.mu <= SMALLEST_MU:
+                return False
+            self.mu = max(min(T("kmu", 0.2) * self.mu, self.mu**1.5), T("mudrop", 0.01) * self.mu)
             self.filter.clear()
-            self.current = self._trial(current.point, current.v[n:])
-            if largest(products) > 100 * self.mu and self.mu <= 1e-2 * tolerance:
-                break
-        return self.mu <= last and self.space.is_optimal(iterate.errors)
+            self.current = self._trial(current.point, current.slacks, current.gaps)
+        return True
 
     def _step(self) -> bool:
+        current = self.current
+        direction = self._newton_direction()
+        found = None if direction is None else self._search(direction)
+        if found is None:
+            return False
+        trial, direction, self.length = found
+        change = (self.mu - self.prices * direction.gaps) / current.gaps - self.prices
+        prices = self.prices + step_to_boundary(self.prices, change, self._fraction()) * change
+        central = self.mu / trial.gaps
+        self.prices = clip(prices, 1e-10 * central, 1e10 * central)
+        self.y = self.y + self.length * direction.y
+        self.space.hessian.update(current.point, trial.point, self.y)
+        self.current = trial
+        return True
+
+    def _fraction(self) -> float:
+        return min(max(0.99, 1 - self.mu), 1 - 1e-6)
+
+    def _newton_direction(self) -> _Direction | None:
         space, current, n = self.space, self.current, self.n
-        point = current.point
+        point, shift = current.point, space.shift
         ratio = self.prices / current.gaps
-        diagonal = sum_at(self.index, ratio, len(self.fixed))
+        diagonal = self.sides.total(ratio)
         diagonal[self.fixed] = np.inf
         diagonal[n:] = -1.0 / diagonal[n:]
-        give = np.where(self.free_rows, 0.0, -diagonal[n:])
-        slope = max(largest(point.gradient) / (1 + largest(point.x)), self.mu)
+        self._give = np.where(self.free_rows, 0.0, -diagonal[n:])
+        self._central = self.mu * (1.0 / current.gaps - self.tether)
+        self._pull = (self.sides.scatter(self._central) - self.multipliers) * ~self.fixed
+        slope = max(space.slope(point), self.mu)
         space.kkt.load(space.hessian.at(point, self.y), point.jacobian, slope)
-        space.shift.reset(self.damping)
+        shift.reset()
         space.progress.minors += 1
-        if not space.shift.factor(diagonal):
-            return False
-        central = self.mu * (1.0 / current.gaps - self.tether)
-        pull = self._spread(central) - self._multipliers()
-        pull[self.fixed] = 0.0
+        while shift.factor(diagonal):
+            direction = self._solve(point.c - current.slacks)
+            if not np.isfinite(direction.v.sum()):
+                break
+            if not shift.barely_suffices(direction.v[:n], float(ratio.dot(direction.gaps**2))):
+                return direction
+            if not shift.increase(2.0):
+                break
+        return None
 
-        def direction(infeasibility: Vector) -> tuple[Vector, Vector]:
-            rhs = np.concatenate((pull[:n], give * pull[n:] - infeasibility))
-            dv = space.kkt.solve(rhs, T("bsolve", 1e-8))
-            dy = -dv[n:]
-            dv[n:] = give * (pull[n:] - dy)
-            return dv, dy
+    def _solve(self, infeasibility: Vector) -> _Direction:
+        n, pull = self.n, self._pull
+        rhs = np.concatenate((pull[:n], self._give * pull[n:] - infeasibility))
+        v = self.space.kkt.solve(rhs, T("bsolve", 1e-7))
+        y = -v[n:]
+        v[n:] = self._give * (pull[n:] - y)
+        return _Direction(v, y, self.sides.gather(v))
 
-        infeasibility = point.c - current.v[n:]
-        dv, dy = direction(infeasibility)
-        fraction = max(0.99, 1 - self.mu)
-        fraction = min(fraction, 1 - 1e-8)
-        slope = float(point.gradient.dot(dv[:n]) - central.dot(self.sign * dv[self.index]))
-        noise = space.noise(point)
+    def _longest(self, direction: _Direction) -> float:
+        space, current = self.space, self.current
+        limit = STEP_ROOM * space.step_limit(current.point.x) / max(space.reach(direction.v), 1e-300)
+        return min(limit, step_to_boundary(current.gaps, direction.gaps, self._fraction()))
+
+    def _try(self, direction: _Direction, length: float) -> _Trial | None:
+        current, step = self.current, length * direction.v
+        point = self.model.evaluate(current.point.x + step[: self.n])
+        if point is None:
+            return None
+        return self._trial(point, current.slacks + step[self.n :], current.gaps + length * direction.gaps)
+
+    def _search(self, direction: _Direction) -> tuple[_Trial, _Direction, float] | None:
+        current, point = self.current, self.current.point
+        slope = float(point.gradient.dot(direction.v[: self.n]) - self._central.dot(direction.gaps))
+        noise = self.space.noise(point)
         noise = Merit(noise.objective + 10 * EPSILON * abs(current.merit.objective), noise.violation)
-
-        def longest(dv: Vector) -> float:
-            limit = T("blimit", 5) * space.step_limit(point.x) / max(space.reach(dv), 1e-300)
-            return min(limit, step_to_boundary(current.gaps, self.sign * dv[self.index], fraction))
-
-        def attempt(dv: Vector, length: float) -> _Trial | None:
-            v = current.v + length * dv
-            moved = self.model.evaluate(v[:n])
-            return None if moved is None else self._trial(moved, v[n:])
+        first = length = self._longest(direction)
 
         def passes(trial: _Trial) -> bool:
             accepted = self.filter.accepts(current.merit, trial.merit, slope, length, noise)
             return accepted and self.model.differentiate(trial.point)
 
-        first = length = longest(dv)
-        if not np.isfinite(slope):
-            return False
-        while True:
-            trial = attempt(dv, length)
-            if trial is not None:
-                if passes(trial):
-                    break
-                if length == first and trial.merit.violation >= current.merit.violation > 0:
-                    target, reached, found = infeasibility, length, False
-                    for _ in range(4):
-                        target = reached * target + trial.point.c - trial.v[n:]
-                        dv2, dy2 = direction(target)
-                        reached, last = longest(dv2), trial.merit.violation
-                        trial = attempt(dv2, reached)
-                        if trial is None:
-                            break
-                        found = passes(trial)
-                        if found or trial.merit.violation > 0.99 * last:
-                            break
-                    if found and trial is not None:
-                        dv, dy, length = dv2, dy2, reached
+        while length > 1e-5 * first:
+            trial = self._try(direction, length)
+            if trial is not None and passes(trial):
+                return trial, direction, length
+            if trial is not None and length == first and trial.merit.violation > current.merit.violation:
+                infeasibility, reached = point.c - current.slacks, length
+                for _ in range(CORRECTIONS):
+                    infeasibility = reached * infeasibility + trial.point.c - trial.slacks
+                    corrected, last = self._solve(infeasibility), trial.merit.violation
+                    reached = self._longest(corrected)
+                    trial = self._try(corrected, reached)
+                    if trial is not None and passes(trial):
+                        return trial, corrected, reached
+                    if trial is None or trial.merit.violation > 0.9 * last:
                         break
             length *= 0.5
-            if length < 1e-6 * first:
-                return False
-        change = central - self.prices - ratio * self.sign * dv[self.index]
-        dual_length = step_to_boundary(self.prices, change, fraction)
-        self.prices = clip(self.prices + dual_length * change, 1e-10 * self.mu / trial.gaps, 1e10 * self.mu / trial.gaps)
-        self.y = self.y + length * dy
-        space.hessian.update(point, trial.point, self.y)
-        self.current, self.length = trial, length
-        return True
+        return None

@@ -9,6 +9,7 @@ import numpy as np
 from pyomo_snopt.engine import scaling
 from pyomo_snopt.engine.arrays import largest
 from pyomo_snopt.engine.barrier import Barrier, pushed_inside
+from pyomo_snopt.engine.crossover import cross_over
 from pyomo_snopt.engine.hessians import choose_hessian
 from pyomo_snopt.engine.kkt import KKT, Pattern
 from pyomo_snopt.engine.linear_phase import project
@@ -126,6 +127,8 @@ class _Solve:
             return self._sqp(x)
         space, point = self._scaled(point)
         iterate, close = Barrier(space, point).run(T("bbudget", 1000))
+        if close and space.is_optimal(iterate.errors) and not space.shift.level:
+            return Outcome(Info.OPTIMAL, cross_over(space, iterate))
         if close:
             return SQP(space, iterate.point, iterate.y * space.model.has_objective, iterate.states, True).run()
         return self._sqp(space.model.user_x(iterate.point.x) * model.scale[:n])
@@ -133,7 +136,8 @@ class _Solve:
     def _ladder(self):
         model, x0 = self.model, self.x0
         warm = self.start.kind != "cold"
-        large = model.n + model.m > T("large", 1000) and not warm
+        inequalities = np.count_nonzero((model.lower < model.upper) & (np.isfinite(model.lower) | np.isfinite(model.upper)))
+        large = inequalities > T("large", 300) and not warm
         def last():
             it = outcomes[-1].iterate
             return it.model.user_x(it.point.x) * model.scale[: model.n]

@@ -46,7 +46,7 @@ def landing(space: Workspace, point: Point, step: Vector, states: Indices) -> Ve
 
 
 def search(
-    space: Workspace, filter_: Filter, point: Point, qp: QP, solution: QPSolution, feasible: bool
+    space: Workspace, filter_: Filter, point: Point, qp: QP, solution: QPSolution, feasible: bool, least: float = 0.0
 ) -> Step | None:
     model, step = space.model, solution.step
     current, noise = merit(point), space.noise(point)
@@ -61,7 +61,7 @@ def search(
         accepted = filter_.accepts(current, merit(trial), slope, length, noise)
         return accepted and model.differentiate(trial)
 
-    while length >= shortest:
+    while length >= max(shortest, min(least, first)):
         if length == 1.0:
             x = landing(space, point, step, solution.states)
         else:

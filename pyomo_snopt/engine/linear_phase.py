@@ -50,7 +50,7 @@ def project(space: Workspace, x: Vector) -> Projection:
         distance = max(largest(point.shortfall / row_norms), 1e-6)
         weights = np.full(n, LINEAR_VARIABLE_WEIGHT / distance)
         weights[: model.nonlinear_columns] = 1.0 / distance
-        space.kkt.load(space.flat, entries, float(weights.min()))
+        space.kkt.load(space.flat, entries, LINEAR_VARIABLE_WEIGHT / distance)
         space.shift.reset(weights)
         qp = space.subproblem(point, np.zeros(n), length=distance)
         qp.lower[n:][: model.nonlinear_rows] = -np.inf

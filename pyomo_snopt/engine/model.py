@@ -141,6 +141,10 @@ class Model:
     def reduced_gradient(self, point: Point, y: Vector) -> Vector:
         return point.gradient - self.transposed_times(point.jacobian, y)
 
+    def multipliers(self, point: Point, y: Vector) -> Vector:
+        """The multipliers of the variables' bounds that y implies, followed by y."""
+        return np.concatenate((self.reduced_gradient(point, y), y))
+
     def evaluate(self, x: Vector) -> Point | None:
         """Evaluate at the nearest point within the bounds; None where that is undefined."""
         x = self.inside_bounds(x)

@@ -37,12 +37,12 @@ class Shift:
         self._damping = self.diagonal = np.zeros(self._kkt.n) + damping
         self.size = float(np.max(damping))
 
-    def increase(self) -> bool:
+    def increase(self, growth: float = GROWTH) -> bool:
         """Raise the level; return False when that can no longer help."""
         if self._weights is None:
             self._weights = self._dominance_deficit()
         if self.level:
-            self.level *= GROWTH if self._last_level else 10.0
+            self.level *= growth if self._last_level or growth < GROWTH else 10.0
         elif self._last_level:
             self.level = max(min(self._last_level, 1.0) / DECAY, SMALLEST_LEVEL)
         else:
@@ -51,14 +51,23 @@ class Shift:
         self.size = float(self.diagonal.max())
         return self.level < LARGEST_LEVEL
 
+    def barely_suffices(self, step: Vector, other_curvature: float = 0.0) -> bool:
+        """Whether H cancels most of the shift along `step`, which is then too long to trust."""
+        if not self.level:
+            return False
+        added = float(step.dot(self.diagonal * step))
+        return self._kkt.bend(step) + other_curvature + added < T("margin", 0.3) * added
+
     def factor(self, diagonal: Vector, may_increase: bool = True) -> bool:
         """Factor with `diagonal` plus the shift, raising the shift until the inertia is right."""
         kkt = self._kkt
         while True:
             shifted = diagonal.copy()
             shifted[: kkt.n] += self.diagonal
-            if kkt.factor(shifted, self.size):
+            if kkt.factor(shifted, self.diagonal):
                 return True
+            if self.level >= 1.0 and kkt.regularize_more():
+                continue
             if not (may_increase and self.increase()):
                 return False
 
@@ -70,12 +79,18 @@ class Shift:
         if T("uniform", 0):
             return np.full(kkt.n, kkt.stiffness)
         sums = sum_at(rows, entries, kkt.n) + sum_at(columns, entries, kkt.n)
-        if T("equil", 1):
+        if T("equil", 0):
             sums -= np.abs(diagonal)
-            scale = 1.0 / np.sqrt(sums + 1e-20 * kkt.stiffness)
+            if T("equil", 0) == 2:
+                sums = np.abs(diagonal) + 1e-8 * sums
+            if T("equil", 0) == 3:
+                for _ in range(3):
+                    scale = 1.0 / np.sqrt(sums + 1e-300)
+                    sums = (sum_at(rows, entries * scale[columns], kkt.n) + sum_at(columns, entries * scale[rows], kkt.n) - np.abs(diagonal) * scale) / scale
+            scale = 1.0 / np.sqrt(sums + 1e-300)
             sums = sum_at(rows, entries * scale[columns], kkt.n)
             sums += sum_at(columns, entries * scale[rows], kkt.n)
             sums /= scale
         off_diagonal = sums - 2 * np.abs(diagonal)
         deficit = np.maximum(off_diagonal - diagonal, 0.0)
-        return deficit + T("offw", 0.1) * np.abs(off_diagonal) + T("wfloor", 1e-8) * kkt.stiffness
+        return deficit + T("offw", 0.1) * np.abs(off_diagonal) + T("wfloor", 1e-8) * (kkt.slope if T("wslope", 1) else kkt.stiffness)

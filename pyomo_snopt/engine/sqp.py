@@ -11,6 +11,7 @@ from pyomo_snopt.engine.line_search import Step, landing, merit, search
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Iterate, Outcome
 from pyomo_snopt.engine.qp import QP, QPSolution
+from pyomo_snopt.engine.qp.extension import extend
 from pyomo_snopt.engine.restoration import restore
 from pyomo_snopt.engine.tune import T
 from pyomo_snopt.engine.workspace import Workspace
@@ -58,10 +59,13 @@ class SQP:
             qp, solution = self._subproblem()
             y = solution.y if model.has_objective else self.y
             iterate = space.iterate(self.point, y, solution.states)
+            if space.is_feasible(iterate.errors) and not space.is_optimal(iterate.errors) and model.m:
+                earlier = space.iterate(self.point, self.y, solution.states)
+                iterate = min(iterate, earlier, key=lambda it: it.errors.optimality)
             self.progress.record(iterate, self.length)
             if T("debug", 0):
                 e = iterate.errors
-                print(f"{self.progress.majors:4} f {self.point.f:.10e} h {self.point.violation:.1e} fe {e.feasibility:.1e} op {e.optimality:.1e} a {self.length:.1e} p {largest(solution.step):.1e} x {largest(self.point.x):.1e} y {largest(y):.1e} dmp {self.damping:.0e} lvl {space.shift.level:.0e} el {self.elastic:.0e} it {solution.iterations} act {np.count_nonzero(solution.states)} {self.progress.history[-1].flags}")
+                print(f"{self.progress.majors:4} f {self.point.f:.10e} h {self.point.violation:.1e} fe {e.feasibility:.1e} op {e.optimality:.1e} a {self.length:.1e} p {largest(solution.step):.1e} x {largest(self.point.x):.1e} y {largest(y):.1e} dmp {self.damping:.0e} lvl {space.shift.level:.0e} el {self.elastic:.0e} c {space.kkt.caution:.0e} e {space.kkt.error:.0e} it {solution.iterations} act {np.count_nonzero(solution.states)} {self.progress.history[-1].flags}")
             feasible = space.is_feasible(iterate.errors)
             if iterate.errors.optimality < 1e-3 and feasible and model.problem.functions.sharpen():
                 self.progress.flags += "c"
@@ -78,7 +82,7 @@ class SQP:
             stalled = self._has_stalled(iterate)
             if not stalled and (feasible or self._reduces_violation(solution)):
                 self.filter.blocked = False
-                step = search(space, self.filter, self.point, qp, solution, feasible)
+                step = self._extended_step(qp, solution) or search(space, self.filter, self.point, qp, solution, feasible)
                 self.blocked = self.blocked + 1 if self.filter.blocked else 0
                 if self.blocked >= T("freset", 5) and self.filter.ceiling > 10 * self.point.violation:
                     self.filter.clear()
@@ -108,7 +112,14 @@ class SQP:
         while True:
             space.shift.reset(self.damping)
             qp = space.subproblem(point, point.gradient, self.elastic, self.distance)
-            solution = space.solve(qp, self.y, self.states)
+            solution = space.solve(qp, self.y * (not space.kkt.is_dense or T("ywarm", 1)), self.states)
+            while self._climbs(solution) and space.shift.increase():
+                solution = space.solve(qp, self.y, self.states)
+            if space.shift.level and T("margin", 0.3) and solution.solved:
+                p = solution.step
+                if self._curvature(p) * p.dot(p) < T("margin", 0.3) * p.dot(space.shift.diagonal * p) and (largest(p) > T("margind", 2) * self.distance):
+                    space.shift.increase(2.0)
+                    solution = space.solve(qp, solution.y, solution.states)
             self.states = solution.states
             reach = space.reach(solution.step)
             runaway = not solution.solved and largest(solution.step) > 1e3 * limit
@@ -130,11 +141,34 @@ class SQP:
                 self.elastic = min(max(self.elastic, T("eadapt", 10) * largest(solution.y)), LARGEST_ELASTIC_WEIGHT)
             return qp, solution
 
-    def _curvature(self, step: Vector) -> float:
+    def _extended_step(self, qp: QP, solution: QPSolution) -> Step | None:
+        space = self.space
+        length = largest(solution.step)
+        if not (space.shift.level and solution.solved and self.length == 1.0 and space.hessian.is_exact and T("ext", 1)):
+            return None
+        radius = min(T("extgrow", 3) * self.distance, space.step_limit(self.point.x))
+        if radius < 1.5 * length:
+            return None
+        longer = extend(qp, solution, radius)
+        if longer is None:
+            return None
+        step = search(space, self.filter, self.point, qp, longer, False, max(2 * length / largest(longer.step), 0.3) if T("extback", 0) else 1.0)
+        if step is not None:
+            solution.step, solution.y = longer.step, longer.y
+        return step
+
+    def _climbs(self, solution: QPSolution) -> bool:
+        """A local solution of a nonconvex QP can lie uphill, beyond a ridge."""
+        step, point = solution.step, self.point
+        if point.gradient.dot(step) <= 0 or self.space.kkt.curvature.is_convex:
+            return False
+        return self._curvature(step, True) < -1e-10 * self.space.kkt.stiffness
+
+    def _curvature(self, step: Vector, signed: bool = False) -> float:
         """The QP's curvature along the step, per unit of squared length."""
         product = self.space.kkt.product(np.concatenate((step, np.zeros(self.model.m))))
         bend = step.dot(product[: len(step)] + self.space.shift.diagonal * step)
-        return max(float(bend / max(step.dot(step), 1e-300)), 0.0)
+        return max(float(bend / max(step.dot(step), 1e-300)), -np.inf if signed else 0.0)
 
     def _reduces_violation(self, solution: QPSolution, share: float = T("elmin", 1e-2)) -> bool:
         point, model = self.point, self.model
@@ -167,7 +201,7 @@ class SQP:
         trial = self.model.evaluate_fully(landing(space, point, solution.step, solution.states))
         if trial is None:
             return iterate
-        final = space.iterate(trial, iterate.y, solution.states)
+        final = space.iterate(trial, solution.y * self.model.has_objective, solution.states)
         old, new = iterate.errors, final.errors
         closer = max(new.feasibility, new.optimality) <= max(old.feasibility, old.optimality)
         if not (space.is_optimal(new) and (closer or off_bounds)):

@@ -90,6 +90,22 @@ class Workspace:
         tolerance = self.settings.major_optimality_tolerance
         return self.is_feasible(errors) and errors.optimality <= tolerance
 
+    def negligible_gain(self, point: Point) -> float:
+        """A fall in the objective that is not worth another iteration."""
+        size = max(abs(point.f), min(1.0, abs(self.model.weight)))
+        return 1e-2 * self.settings.major_optimality_tolerance * size
+
+    def runs_away(self, point: Point) -> bool:
+        settings, model = self.settings, self.model
+        return (
+            point.f < -settings.unbounded_objective * abs(model.weight)
+            or largest(model.user_x(point.x)) > settings.unbounded_step_size
+        )
+
+    def slope(self, point: Point) -> float:
+        """The curvature that would make a gradient step about as long as x."""
+        return largest(point.gradient) / (1.0 + largest(point.x))
+
     def step_limit(self, x: Vector) -> float:
         """How far the nonlinear variables may move at once."""
         return self.settings.major_step_limit * (1.0 + largest(x))

@@ -40,27 +40,30 @@ class KKT:
         self.seconds = 0.0
         self.factorizations = 0
         self.solves = 0
+        self.caution = 1.0
+        self.error = 0.0
 
     def load(self, curvature: Curvature, jacobian: Vector, slope: float) -> None:
         """Set H and J. `slope` is the objective's gradient per unit of a typical step."""
         began = perf_counter()
         n = self.n
         self.curvature = curvature
+        self.caution = max(1.0, T("cdecay", 0.7) * self.caution)
         self._matrix.load(np.concatenate((curvature.entries, jacobian)))
         self._factored: Vector | None = None
         self.hessian_diagonal = np.zeros(n)
         self.hessian_diagonal[self._diagonal_columns] = curvature.entries[self._on_diagonal]
-        #: The size of a large entry of H, against which regularization is measured.
+        #: The size of a large entry of H.
         self.stiffness = max(largest(curvature.entries), slope) or 1.0
-        row_norms = sum_at(self.pattern.jacobian_rows, jacobian * jacobian, self.m)
-        self._row_norms = np.maximum(row_norms, 1e-20)
-        if self._matrix.pivots_for_stability:
-            flat = T("drho", 1e-14) * np.abs(self.hessian_diagonal) + T("drho2", 1e-12) * (slope or self.stiffness)
-            self._dependent = T("ddel", 1e-12)
-        else:
-            flat = np.full(n, T("srho", 1e-10) * self.stiffness)
-            self._dependent = T("sdel", 1e-9)
-        self._flat = flat
+        self.slope = slope or self.stiffness
+        pattern, entries = self.pattern, np.abs(curvature.entries)
+        sums = sum_at(pattern.hessian_rows, entries, n) + sum_at(pattern.hessian_columns, entries, n)
+        #: The absolute row sums of H.
+        self.row_sums = sums - np.abs(self.hessian_diagonal)
+        curved = self.row_sums[self.row_sums > 1e-12 * self.stiffness]
+        typical = float(np.exp(np.log(curved).sum() / len(curved))) if len(curved) else self.slope
+        self._stiffnesses = self.row_sums + T("floor", 0.1) * max(typical, T("fslope", 1e-3) * slope)
+        self._squares = jacobian * jacobian
         self.seconds += perf_counter() - began
 
     def product(self, vector: Vector) -> Vector:
@@ -72,7 +75,11 @@ class KKT:
             result[:width] += (self.curvature.signs * border.dot(vector[:width])).dot(border)
         return result
 
-    def factor(self, diagonal: Vector, shift: float = 0.0) -> bool:
+    def bend(self, step: Vector) -> float:
+        """step' H step."""
+        return float(step.dot(self.product(np.concatenate((step, np.zeros(self.m))))[: self.n]))
+
+    def factor(self, diagonal: Vector, shift: Vector | float = 0.0) -> bool:
         """Factor K + diag(d); return whether H is positive definite where the rows let x move.
 
         `shift` is the size of what d adds to H as a whole, as against barrier terms.
@@ -81,10 +88,26 @@ class KKT:
             return True
         began = perf_counter()
         self.factorizations += 1
-        stiffness = self.stiffness + shift
-        compliance = self._row_norms / stiffness
-        regularization = np.concatenate((self._flat, -self._dependent * compliance))
-        negative = self._matrix.factor(diagonal + regularization)
+        n, pattern = self.n, self.pattern
+        stiffness = self._stiffnesses + shift
+        raised = stiffness + np.minimum(np.where(diagonal[:n] < np.inf, diagonal[:n], 0.0), T("cap", 1e4) * stiffness)
+        compliance = sum_at(pattern.jacobian_rows, self._squares / raised[pattern.jacobian_columns], self.m)
+        compliance += 1e-20 / self.stiffness
+        if self.is_dense:
+            flat = T("drho", 1e-14) * np.abs(self.hessian_diagonal) + T("drho2", 1e-12) * self.slope
+            regularization = np.concatenate((flat, -T("ddel", 1e-12) * compliance))
+        else:
+            flat = T("srho", 1e-7) * stiffness
+            pivots = np.abs(self.hessian_diagonal + diagonal[:n]) + flat
+            rounding = sum_at(pattern.jacobian_rows, self._squares / pivots[pattern.jacobian_columns], self.m)
+            regularization = np.concatenate((flat, -T("sdel", 1e-11) * compliance - T("seps", 1e-16) * rounding))
+        while True:
+            negative = self._matrix.factor(diagonal + self.caution * regularization)
+            # Only rounding gives too few negative pivots, or too many with a convex Hessian.
+            spoiled = negative is None or negative < self.m or (negative > self.m and self.curvature.is_convex)
+            if not (spoiled and self.regularize_more()):
+                break
+            self.factorizations += 1
         success = negative is not None and (negative == self.m or self.curvature.is_convex)
         self._factored = diagonal if success else None
         if success:
@@ -92,7 +115,8 @@ class KKT:
             self._finite_diagonal = np.where(magnitude < np.inf, diagonal, 0.0)
             magnitude[: self.n] += stiffness
             magnitude[self.n :] += compliance
-            self._weights = 1.0 / magnitude
+            self._weights = magnitude**-0.5
+            self._inverse_weights = np.where(magnitude < np.inf, 1.0 / self._weights, 0.0)
             if self.curvature.border is not None:
                 success = self._factor_border(self.curvature.border)
         self.seconds += perf_counter() - began
@@ -102,24 +126,39 @@ class KKT:
         """Solve with the last factors, refining until the relative residual is below `accuracy`."""
         began = perf_counter()
         solution = self._solve_once(rhs)
-        target = accuracy**2 * self._squared_norm(rhs)
-        residual = rhs - self.product(solution) - self._finite_diagonal * solution
-        error = self._squared_norm(residual)
-        for _ in range(REFINEMENT_STEPS):
-            if not error > target:
+        residual = (rhs - self._apply(solution)) * self._weights
+        scaled = rhs * self._weights
+        size, error = scaled.dot(scaled), residual.dot(residual)
+        earlier: list[tuple[Vector, Vector]] = []
+        # Conjugate residuals: plain refinement is too slow on the smooth modes of a fine grid.
+        while error > accuracy**2 * size and len(earlier) < REFINEMENT_STEPS:
+            direction = self._solve_once(residual * self._inverse_weights)
+            image = self._apply(direction) * self._weights
+            for old_direction, old_image in earlier:
+                overlap = image.dot(old_image)
+                direction -= overlap * old_direction
+                image -= overlap * old_image
+            norm = np.sqrt(image.dot(image))
+            share = residual.dot(image) / norm
+            if not (share**2 > T("gcr", 0.1) * error and norm**2 > T("gcrn", 1e-10) * error):
                 break
-            refined = solution + self._solve_once(residual)
-            residual = rhs - self.product(refined) - self._finite_diagonal * refined
-            previous, error = error, self._squared_norm(residual)
-            if error < 0.9 * previous:
-                solution = refined
-            if not error < 0.25 * previous:
-                break
+            earlier.append((direction / norm, image / norm))
+            solution += share * earlier[-1][0]
+            residual -= share * earlier[-1][1]
+            error = residual.dot(residual)
+        self.error = np.sqrt(error / size) if size else 0.0
         self.seconds += perf_counter() - began
         return solution
 
-    def _squared_norm(self, residual: Vector) -> float:
-        return float((residual * self._weights).dot(residual))
+    def regularize_more(self) -> bool:
+        """Answer factors that rounding has spoiled; return False once that cannot be the cause."""
+        if self.caution >= 1e4:
+            return False
+        self.caution *= 10.0
+        return True
+
+    def _apply(self, vector: Vector) -> Vector:
+        return self.product(vector) + self._finite_diagonal * vector
 
     def _factor_border(self, border: Vector) -> bool:
         """Prepare the Sherman-Morrison-Woodbury formula."""

@@ -1,0 +1,60 @@
+"""Conjugate gradients that carry a convexified QP's step on towards the true model's minimizer.
+
+A shift that cancels negative curvature also shortens the step in every other direction, and SQP
+then crawls. The shifted KKT factors make a good preconditioner for the unshifted problem on the
+same active set. As in Steihaug's method, negative curvature is followed to the edge of a trust
+region; the step also ends at the first bound or row that it meets.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_snopt.engine.arrays import largest
+from pyomo_snopt.engine.qp.problem import FREE, QP, QPSolution
+from pyomo_snopt.engine.tune import T
+from pyomo_snopt.problem import Vector
+
+CG_STEPS = T("cg", 5)
+
+
+def extend(qp: QP, solution: QPSolution, radius: float) -> QPSolution | None:
+    """The KKT factors must be those of the solution's active set. None means no longer step."""
+    kkt, n = qp.kkt, qp.kkt.n
+    step, y, free = solution.step, solution.y, solution.states == FREE
+    values, _ = qp.respond(step, y)
+    no_rows = np.zeros(kkt.m)
+    residual = qp.shift.diagonal * step * free[:n]
+    direction, last = np.zeros(n + kkt.m), np.inf
+    for _ in range(CG_STEPS):
+        solved = kkt.solve(np.concatenate((residual, no_rows)))
+        descent = float(residual.dot(solved[:n]))
+        if not descent > 1e-6 * (last if last < np.inf else 0.0):
+            break
+        direction = solved + descent / last * direction
+        last = descent
+        move = direction[:n]
+        product = kkt.product(np.concatenate((move, no_rows)))
+        change = np.concatenate((move, product[n:])) * free
+        room = min(
+            _room(values, change, qp.lower, qp.upper),
+            _room(values[:n], move, -radius, radius),
+        )
+        bend = float(move.dot(product[:n]))
+        length = min(room, descent / bend if bend > 0 else np.inf)
+        if not 0 < length < np.inf:
+            break
+        step, values = step + length * move, values + length * change
+        residual = residual - length * kkt.product(direction)[:n] * free[:n]
+        if T("cgy", 0):
+            y = y - length * direction[n:]
+        if length == room:
+            break
+    if largest(step - solution.step) <= 0.1 * largest(solution.step):
+        return None
+    return QPSolution(step, y, solution.states)
+
+
+def _room(values: Vector, change: Vector, lower: Vector | float, upper: Vector | float) -> float:
+    lengths = (np.where(change < 0, lower, upper) - values) / change
+    return float(lengths[change != 0].min(initial=np.inf))

@@ -1,0 +1,41 @@
+"""The finite bounds of a vector as one list, the way interior methods need them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_snopt.engine.arrays import sum_at
+from pyomo_snopt.problem import Indices, Mask, Vector
+
+
+class Sides:
+    """Side k keeps `sign[k] * (v[index[k]] - bound[k])` nonnegative. Lower sides come first."""
+
+    def __init__(self, lower: Vector, upper: Vector, chosen: Mask) -> None:
+        self._size = len(lower)
+        below, above = (np.flatnonzero(np.isfinite(bound) & chosen) for bound in (lower, upper))
+        self.index = np.concatenate((below, above))
+        self.sign = np.concatenate((np.ones(len(below)), -np.ones(len(above))))
+        self.bound = np.concatenate((lower[below], upper[above]))
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def gaps(self, v: Vector) -> Vector:
+        return self.sign * (v[self.index] - self.bound)
+
+    def gather(self, v: Vector) -> Vector:
+        """How fast each gap grows along v."""
+        return self.sign * v[self.index]
+
+    def scatter(self, prices: Vector) -> Vector:
+        """The transpose of `gather`."""
+        return sum_at(self.index, self.sign * prices, self._size)
+
+    def total(self, values: Vector) -> Vector:
+        """Add up, without signs, what belongs to the same entry of v."""
+        return sum_at(self.index, values, self._size)
+
+    def mark(self, states: Indices, chosen: Mask, strength: int = 1) -> None:
+        """Set the states of the chosen sides: negative for a lower side."""
+        states[self.index[chosen]] = -strength * self.sign[chosen]

@@ -5,13 +5,11 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import replace
-from functools import cache
-from importlib import metadata
 from typing import Any, Literal
 
 import numpy as np
 
-from pyomo_snopt import engine
+from pyomo_snopt import __version__, engine
 from pyomo_snopt.backends.differences import DifferencedFunctions, with_differences
 from pyomo_snopt.backends.protocol import Output
 from pyomo_snopt.backends.verification import Verdict, VerifiedFunctions, needs_verifying
@@ -23,19 +21,11 @@ from pyomo_snopt.reports.listing import listing
 from pyomo_snopt.reports.log import Log
 
 
-@cache
-def _version() -> str:
-    try:
-        return metadata.version("pyomo_snopt")
-    except metadata.PackageNotFoundError:
-        return "(not installed)"
-
-
 class PythonBackend:
     name = "python"
 
     def title(self) -> str:
-        return f"pyomo_snopt {_version()}, Python SQP engine"
+        return f"pyomo_snopt {__version__}, Python SQP engine"
 
     def solve(
         self,

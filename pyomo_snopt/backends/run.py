@@ -35,7 +35,7 @@ def run(
     units: Units | None = None,
 ) -> Solution:
     """Apply the options for the sense, the bounds, the start and the files, and solve."""
-    problem = _restated(problem, options)
+    problem = restated(problem, options)
     if kind := options.get("Start"):
         start = replace(start, kind=kind.lower())
     if _FILE_OPTIONS.isdisjoint(options.explicit()):
@@ -55,7 +55,8 @@ def run(
     return solution
 
 
-def _restated(problem: Problem, options: Options) -> Problem:
+def restated(problem: Problem, options: Options) -> Problem:
+    """Return the problem with the sense and the infinite bounds that the options give it."""
     sense = options.get("Sense")
     if sense in ("Minimize", "Maximize") and problem.maximize != (sense == "Maximize"):
         problem = replace(problem, maximize=sense == "Maximize")

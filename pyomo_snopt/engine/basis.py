@@ -7,7 +7,8 @@ elimination picks a column for each row. A row that depends on the others gets i
 A pivot is never much smaller than the largest entry of its row, so the basic columns span the
 others with modest coefficients. Each round eliminates many pivots at once, chosen to share no row
 or column entries; a banded matrix takes about log(m) rounds. What is left when it has become small
-or full goes to LAPACK.
+or full goes to LAPACK. Rounds are slow on two-dimensional grids, so when they slow down, the rows'
+largest entries are tried as a whole basis, with one sparse factorization as the judge.
 """
 
 from __future__ import annotations
@@ -16,18 +17,22 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse.csgraph import maximum_bipartite_matching
+from scipy.sparse.linalg import splu
 
 from pyomo_snopt.problem import AT_LOWER, AT_UPPER, BASIC, SUPERBASIC, Indices, Mask, Vector
 
 #: A row is dependent when elimination has shrunk it to this, relative to what was added to it.
 RANK_TOLERANCE = 1e-10
 #: A pivot is at least this fraction of the largest entry in its row.
-PIVOT_THRESHOLD = 0.25
+PIVOT_THRESHOLD = 0.3
 #: A round takes pivots whose fill is at most this multiple of the cheapest tenth's.
-FILL_SLACK = 4.0
+FILL_SLACK = 2.0
 
 _SMALL_ENTRIES = 40_000
-_FULL_DENSITY = 0.05
+_FULL_DENSITY = 0.1
+#: Rounds are slow once they eliminate less than this fraction of the rows.
+_SLOW_ROUND = 0.05
 _QR_ROWS = 300
 _PROBES = 4
 _SELECTION_PASSES = 3
@@ -122,10 +127,15 @@ def _independent_part(block: sparse.csr_array) -> tuple[Indices, Indices]:
         return _dense_independent_part(block.toarray())
     random = np.random.default_rng(0)
     probes = random.choice([-1.0, 1.0], (m, _PROBES))
-    left = _Remainder(block, np.arange(m), np.arange(n), probes).pruned()
+    left = whole = _Remainder(block, np.arange(m), np.arange(n), probes).pruned()
     found_rows, found_columns = [], []
+    has_guessed = False
     while left.rows.size * left.columns.size > max(_SMALL_ENTRIES, left.matrix.nnz / _FULL_DENSITY):
         rows, columns, pivots = _choose_pivots(left.matrix, random)
+        if rows.size < _SLOW_ROUND * left.rows.size and not has_guessed:
+            has_guessed = True
+            if (guess := _guess_columns(whole, random)) is not None:
+                return whole.rows, guess
         found_rows.append(left.rows[rows])
         found_columns.append(left.columns[columns])
         left = left.eliminated(rows, columns, pivots).pruned()
@@ -137,6 +147,27 @@ def _independent_part(block: sparse.csr_array) -> tuple[Indices, Indices]:
     found_rows.append(left.rows[order[rows]])
     found_columns.append(left.columns[columns])
     return np.concatenate(found_rows), np.concatenate(found_columns)
+
+
+def _guess_columns(whole: _Remainder, random: np.random.Generator) -> Indices | None:
+    """Match each row with one of its largest entries; return those columns if they are a basis."""
+    large = sparse.csr_matrix(whole.matrix, copy=True)
+    sizes = np.repeat(_row_sizes(whole.matrix), np.diff(large.indptr))
+    large.data[np.abs(large.data) < 0.9 * sizes] = 0.0
+    large.eliminate_zeros()
+    large.indices, large.indptr = large.indices.astype(np.int32), large.indptr.astype(np.int32)
+    columns = maximum_bipartite_matching(large, perm_type="column")
+    if (columns < 0).any():
+        return None
+    basis = sparse.csc_matrix(whole.matrix[:, columns])
+    basis.indices, basis.indptr = basis.indices.astype(np.int32), basis.indptr.astype(np.int32)
+    try:
+        factors = splu(basis)
+    except RuntimeError:
+        return None
+    right_sides = random.normal(size=(columns.size, _PROBES))
+    is_sound = np.abs(factors.solve(right_sides)).max() < 1.0 / RANK_TOLERANCE
+    return whole.columns[columns] if is_sound else None
 
 
 def _choose_pivots(

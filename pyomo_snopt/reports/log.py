@@ -33,6 +33,18 @@ def _in_two_columns(cells: list[str]) -> list[str]:
     return ["    ".join(cells[k : k + 2]) for k in range(0, len(cells), 2)]
 
 
+def write_exit(output: Output, info: int, detail: str = "") -> None:
+    """Write the lines with which each of SNOPT's routines ends."""
+    lines = (
+        f"{output.routine} EXIT {exit_code(info):3d} -- {describe_exit(info)}",
+        f"{output.routine} INFO {int(info):3d} -- {describe(info)}",
+        *textwrap.wrap(detail, 98),
+    )
+    _write(output.print_stream, "", *lines)
+    if output.summary_stream is not output.print_stream:
+        _write(output.summary_stream, "", *lines)
+
+
 class Log:
     """Writes each part as soon as it is known; the summary is the short form."""
 
@@ -40,7 +52,7 @@ class Log:
         self._print = output.print_stream
         # One stream given for both gets the long form only.
         self._summary = None if output.summary_stream is self._print else output.summary_stream
-        self._routine, self._problem, self._options = output.routine, problem, options
+        self._output, self._problem, self._options = output, problem, options
         self._verbose = options.get("Major print level") > 0
         self._feasibility_tolerance = options.get("Major feasibility tolerance")
         self._optimality_tolerance = options.get("Major optimality tolerance")
@@ -115,15 +127,8 @@ class Log:
         _write(self._summary, line)
 
     def finish(self, solution: Solution, seconds: float) -> None:
-        info = int(solution.info)
-        self.note(
-            "",
-            f"{self._routine} EXIT {exit_code(info):3d} -- {describe_exit(info)}",
-            f"{self._routine} INFO {info:3d} -- {describe(info)}",
-            *textwrap.wrap(solution.detail, 98),
-            "",
-            *self._totals(solution),
-        )
+        write_exit(self._output, solution.info, solution.detail)
+        self.note("", *self._totals(solution))
         if self._print is not None:
             _write(self._print, *self._extremes(solution))
             if self._options.get("Timing level") > 0:

@@ -104,6 +104,7 @@ def configuration() -> str:
     )
     program = ", ".join(str(ord(character)) for character in sys.executable + "\0")
     return (
+        f"static const int PATHS_ARE_UTF8 = {int(sys.getfilesystemencoding() == 'utf-8')};\n"
         f"static const char PYTHON_LIBRARY[] = {c_string(python_library())};\n"
         f"static const wchar_t PYTHON_PROGRAM[] = {{{program}}};\n"
         f"static const char BOOTSTRAP[] = {c_string(ascii(bootstrap))};\n"

@@ -14,7 +14,7 @@
 #include <wchar.h>
 
 #include "bridge.h"
-#include "configuration.h" /* PYTHON_LIBRARY, PYTHON_PROGRAM and BOOTSTRAP, from build.py */
+#include "configuration.h" /* written by build.py */
 
 static struct {
     int version;
@@ -56,6 +56,9 @@ static void start_python(void)
 {
     if (!load_python()) return;
     if (!PYTHON(int, Py_IsInitialized, (void))()) {
+        /* The paths that the build recorded must mean the same in whatever locale this runs. */
+        int *utf8_mode = dlsym(python, "Py_UTF8Mode");
+        if (utf8_mode && PATHS_ARE_UTF8) *utf8_mode = 1;
         /* From the program's name Python finds its standard library and its venv. */
         PYTHON(void, Py_SetProgramName, (const wchar_t *))(PYTHON_PROGRAM);
         PYTHON(void, Py_InitializeEx, (int))(0);

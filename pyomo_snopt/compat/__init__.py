@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from pyomo_snopt.compat import form_b, settings
+from pyomo_snopt.compat import form_a, form_b, settings
 from pyomo_snopt.compat.bridge import BRIDGE_VERSION, Call, Refusal, Units, ffi
 from pyomo_snopt.compat.workspace import Workspace
 from pyomo_snopt.info import describe, describe_exit, exit_code
@@ -25,6 +25,8 @@ _ROUTINES: dict[str, Callable[[Call], None]] = {
     **dict.fromkeys(("snSet", "snSeti", "snSetr"), settings.set_option),
     **dict.fromkeys(("snGetc", "snGeti", "snGetr"), settings.get_option),
     **dict.fromkeys(("snMemA", "snMemB"), settings.estimate_storage),
+    "snJac": form_a.find_pattern,
+    "snOptA": form_a.solve,
     **dict.fromkeys(("snOptB", "snOptC"), form_b.solve),
 }
 

@@ -6,81 +6,27 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_snopt.compat import checks, settings, solving
-from pyomo_snopt.compat.bridge import Call, integer
-from pyomo_snopt.compat.functions import (
-    BOTH,
-    FIRST_CALL,
-    CallerFunctions,
-    Evaluation,
-    obey,
-    preset,
-)
-from pyomo_snopt.compat.workspace import UNSET, Workspace
+from pyomo_snopt.compat.bridge import Call
+from pyomo_snopt.compat.user_routines import RoutinesB
+from pyomo_snopt.compat.workspace import Workspace
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import BASIC, Indices, Problem, Start, Vector
+from pyomo_snopt.problem import BASIC, Problem, Start
+from pyomo_snopt.routines.functions_b import FunctionsB, FunctionsC, Layout
 
 _STARTS: dict[str, solving.Kind] = {"C": "cold", "B": "cold", "W": "warm", "H": "hot"}
 _CONSTRAINTS_GIVEN = 2
 
 
-class _Routines(CallerFunctions):
-    """funcon and funobj, or snOptC's usrfun."""
-
-    def __init__(self, call: Call, options: Options, constants: Vector, order: Indices) -> None:
-        """`constants` are Acol's values for gCon; `order` sorts gCon's entries by row."""
-        super().__init__(options)
-        self.separate = call.routine == "snOptB"
-        names = ("funcon", "funobj") if self.separate else ("usrfun",)
-        self._routines = [call.user_routine(name) for name in names]
-        self._nnObj, self._nnCon, self._nnJac = map(call.integer, ("nnObj", "nnCon", "nnJac"))
-        self._order = order
-        level = options.get("Derivative level")
-        is_promised = level is None or level >= _CONSTRAINTS_GIVEN
-        self._unwritten = constants if is_promised else np.full(len(order), float(UNSET))
-        self._keeps_first = is_promised
-
-    def call(
-        self, x: Vector, mode: int, state: int, objective: bool, constraints: bool
-    ) -> Evaluation:
-        neJac = len(self._order)
-        fObj, fCon = np.zeros(1), np.zeros(max(self._nnCon, 1))
-        gObj, gCon = preset(self._nnObj), preset(neJac)
-        nnObj, nnCon, nnJac, nnL, entries = map(
-            integer, (self._nnObj, self._nnCon, self._nnJac, len(x), neJac)
-        )
-        if not self.separate:
-            lists = [
-                (nnObj, nnCon, nnJac, nnL, entries, x, fObj, gObj, fCon, gCon) if len(x) else ()
-            ]
-        else:
-            lists = [
-                (nnCon, nnJac, entries, x.copy(), fCon, gCon)
-                if constraints and self._nnCon
-                else (),
-                (nnObj, x, fObj, gObj) if objective and self._nnObj else (),
-            ]
-        for routine, arguments in zip(self._routines, lists):
-            if arguments:
-                status = integer(mode)
-                routine(status, *arguments, integer(state))
-                obey(status[0])
-
-        # At Derivative level 2 or 3, an entry left alone is a constant: Acol's or the first call's.
-        gCon = np.where(gCon[:neJac] == UNSET, self._unwritten, gCon[:neJac])
-        if self._keeps_first and state == FIRST_CALL and mode == BOTH:
-            self._unwritten = gCon
-        value = float(fObj[0]) if self._nnObj else 0.0
-        return Evaluation(value, fCon[: self._nnCon], gObj[: self._nnObj], gCon[self._order])
-
-
 def solve(call: Call) -> None:
     workspace = Workspace.initialized(call)
     options = workspace.solver_options()
-    problem, routines = _problem(call, options)
+    problem, functions = _problem(call, options)
     start = _start(call, options, problem)
     workspace.claim(settings.storage_b(call, workspace, len(problem.jacobian_slots)))
 
-    solution = solving.solve(call, workspace, options, problem, start, routines)
+    solution = solving.solve(call, workspace, options, problem, start)
+    for callback, width in functions.callbacks:
+        solving.last_call(callback, solution.x[:width], solution)
     n, m = problem.n, problem.m
     call.integers("hs", n + m)[:] = solution.hs
     call.reals("x", n + m)[:] = solution.x
@@ -91,7 +37,7 @@ def solve(call: Call) -> None:
     call.give(Obj=float(solution.objective - linear) if has_nonlinear_term else 0.0)
 
 
-def _problem(call: Call, options: Options) -> tuple[Problem, _Routines]:
+def _problem(call: Call, options: Options) -> tuple[Problem, FunctionsB | FunctionsC]:
     m, n, neA = (checks.count(call, name, 1) for name in ("m", "n", "neA"))
     nnCon, iObj = (checks.count(call, name, 0, m) for name in ("nnCon", "iObj"))
     nnObj, nnJac = (checks.count(call, name, 0, n) for name in ("nnObj", "nnJac"))
@@ -123,13 +69,14 @@ def _problem(call: Call, options: Options) -> tuple[Problem, _Routines]:
     checks.require_each(np.isfinite(values) | in_gCon, lambda k: f"Acol({k + 1}) is {values[k]}")
 
     slots = np.flatnonzero(in_gCon)
-    routines = _Routines(call, options, values[slots], np.lexsort((rows[slots], columns[slots])))
+    layout = Layout(nnCon, nnObj, nnJac, rows[slots], columns[slots], values[slots])
+    functions = _functions(call, options, layout)
     values[slots] = 0.0
     problem = Problem(
         sparse.csc_array((values[order], rows[order], starts), shape=(m, n)),
         lower,
         upper,
-        routines,
+        functions,
         nnCon=nnCon,
         nnObj=nnObj,
         nnJac=nnJac,
@@ -138,7 +85,18 @@ def _problem(call: Call, options: Options) -> tuple[Problem, _Routines]:
         name=checks.decoded(call.names("Prob", 1))[0],
         name_of=names.__getitem__ if names else None,
     )
-    return problem, routines
+    return problem, functions
+
+
+def _functions(call: Call, options: Options, layout: Layout) -> FunctionsB | FunctionsC:
+    level = options.get("Derivative level")
+    routines = RoutinesB(call, layout.values, level is None or level >= _CONSTRAINTS_GIVEN)
+    # Whatever the level promises, any other derivative that is left alone is estimated.
+    unpromised = options.copy()
+    unpromised.set("Derivative level", 0)
+    if call.routine == "snOptB":
+        return FunctionsB((routines.funcon, routines.funobj), layout, unpromised)
+    return FunctionsC((routines.usrfun,), layout, unpromised)
 
 
 def _start(call: Call, options: Options, problem: Problem) -> Start:

@@ -12,12 +12,12 @@ from pyomo_snopt.backends.python import PythonBackend
 from pyomo_snopt.backends.run import run
 from pyomo_snopt.compat import workspace as places
 from pyomo_snopt.compat.bridge import Call, Refusal, integer
-from pyomo_snopt.compat.functions import CallerFunctions
 from pyomo_snopt.compat.workspace import Workspace
 from pyomo_snopt.info import Info
 from pyomo_snopt.options import OptionError, Options
 from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Start, Vector
 from pyomo_snopt.reports.basis_files import BasisFileError
+from pyomo_snopt.routines.callbacks import Callback
 
 Kind = Literal["cold", "warm", "hot"]
 
@@ -47,7 +47,6 @@ def solve(
     options: Options,
     problem: Problem,
     start: Start,
-    caller: CallerFunctions,
 ) -> Solution:
     began = perf_counter()
     if start.kind == "hot":
@@ -61,7 +60,6 @@ def solve(
         raise Refusal(Info.BASIS_FILE_MISMATCH, str(error)) from None
     except (OptionError, OSError) as error:
         raise Refusal(Info.INVALID_INPUT, str(error)) from None
-    caller.last_call(solution.x[: problem.nnL], solution.info)
 
     _memories.pop(int(workspace.iw[places.HOT_START_TICKET]), None)
     if options.get("Sticky parameters") == "Yes":
@@ -74,6 +72,12 @@ def solve(
     workspace.rw[places.RUN_TIME] = perf_counter() - began
     call.give(INFO=solution.info, nS=solution.nS, nInf=solution.nInf, sInf=float(solution.sInf))
     return solution
+
+
+def last_call(callback: Callback, x: Vector, solution: Solution) -> None:
+    """After an optimal, infeasible, unbounded, limited or stalled solve: nState 2 to 6."""
+    if solution.info < 50:
+        callback.finish(x, solution.info)
 
 
 def _snstop(call: Call, options: Options, problem: Problem) -> Monitor:
@@ -125,8 +129,10 @@ def _snstop(call: Call, options: Options, problem: Problem) -> Monitor:
 
 def _known_values(problem: Problem, x: Vector) -> tuple[float, Vector, Vector, Vector]:
     """fObj, fCon, gObj and gCon at an iterate, in arrays of at least one entry."""
-    point = x[: problem.nnL].copy()
-    fObj, fCon = problem.functions.values(point)
-    gObj, gCon = problem.functions.derivatives(point)
+    fObj, point = 0.0, x[: problem.nnL].copy()
+    fCon = gObj = gCon = np.empty(0)
+    if problem.nnL:
+        fObj, fCon = problem.functions.values(point)
+        gObj, gCon = problem.functions.derivatives(point)
     fCon, gObj, gCon = (np.append(np.nan_to_num(array), 0.0) for array in (fCon, gObj, gCon))
     return fObj, fCon, gObj, gCon

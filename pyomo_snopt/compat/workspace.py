@@ -7,7 +7,7 @@ more, and overwrites it, so that a program that works here does not fail with SN
 
 from __future__ import annotations
 
-from typing import TextIO
+from typing import Any, TextIO
 
 from pyomo_snopt.backends.protocol import Output
 from pyomo_snopt.compat.bridge import Call, Refusal, UnitStream
@@ -25,19 +25,30 @@ STREAMS = ("Print file", "Summary file")
 
 # Places in iw, counting from 0. The iteration counts are where SNOPT's clients look for them.
 OPENED_UNITS = slice(1, 3)
-SNJAC_STAMP, HOT_START_TICKET = 3, 4
+SNJAC_STAMP, SNJAC_CONSTANTS, HOT_START_TICKET = 3, 4, 5
 MINOR_COUNT, MAJOR_COUNT = 420, 421
 #: In rw.
 RUN_TIME = 461
 _FIRST_OPTION = 50
 
-_STAMPS = (b"snInit  ", 7_000_007, 7.000007)
-_SCRIBBLES = (b"????????", -77777, -7.7777e77)
+_BLANKS: tuple[Any, ...] = (b" " * 8, UNSET, UNSET)
+_STAMPS: tuple[Any, ...] = (b"snInit  ", 7_000_007, 7.000007)
+_SCRIBBLES: tuple[Any, ...] = (b"????????", -77777, -7.7777e77)
 _SHORTAGES = (Info.NEED_CHARACTER_STORAGE, Info.NEED_INTEGER_STORAGE, Info.NEED_REAL_STORAGE)
 _SLOTS = {keyword: _FIRST_OPTION + k for k, keyword in enumerate(OPTIONS)}
 
-# Paths and names do not fit in an entry of iw, which holds -1 - (their place here) instead.
-_strings: list[str] = []
+_interned: list[Any] = []
+
+
+def interned(value: str | bytes) -> int:
+    """A number that stands in iw for something too long to fit there, such as a path."""
+    if value not in _interned:
+        _interned.append(value)
+    return _interned.index(value)
+
+
+def recall(number: int) -> Any:
+    return _interned[number]
 
 
 class Workspace:
@@ -67,7 +78,7 @@ class Workspace:
         return workspace
 
     def initialize(self, iPrint: int, iSumm: int) -> None:
-        for array, blank, stamp in zip(self._arrays, (b" " * 8, UNSET, UNSET), _STAMPS):
+        for array, blank, stamp in zip(self._arrays, _BLANKS, _STAMPS):
             array[:RESERVED] = blank
             array[0] = stamp
         options = Options()
@@ -147,12 +158,10 @@ def _encode(option: Option, value: Value) -> float:
         return value
     if option.kind == "word":
         return option.choices.index(value)
-    if value not in _strings:
-        _strings.append(value)
-    return -1 - _strings.index(value)
+    return -1 - interned(value)
 
 
 def _decode(option: Option, code: int) -> Value:
     if option.kind == "word":
         return option.choices[code]
-    return _strings[-1 - code] if option.kind in ("file", "text") and code < 0 else code
+    return recall(-1 - code) if option.kind in ("file", "text") and code < 0 else code

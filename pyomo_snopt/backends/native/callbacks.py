@@ -144,7 +144,7 @@ class Callbacks:
             # SNOPT does not notice a NaN; it has called such a point optimal.
             if not (np.isfinite(values[0]) and np.isfinite(values[1]).all()):
                 raise Undefined
-        self._known["last"] = (x, *values)
+        self._known["last"] = (x, values[0], values[1])
         return values
 
     def _recall(self, x: Vector) -> tuple[float, Vector] | None:

@@ -114,6 +114,8 @@ class NativeSolve:
             tolerance = max(self._options.get(key) for key in FEASIBILITY)
             infeasibility, suboptimality = residuals.feasibility / tolerance, 0.0
             if claim == Info.OPTIMAL:
+                if not math.isfinite(residuals.objective):
+                    return
                 suboptimality = residuals.optimality / self._options.get(OPTIMALITY)
             if math.isfinite(infeasibility + suboptimality):
                 self._infeasibility, self._suboptimality = infeasibility, suboptimality

@@ -1,0 +1,129 @@
+"""snOptA and snJac."""
+
+from __future__ import annotations
+
+import zlib
+from typing import Any
+
+import numpy as np
+
+from pyomo_snopt.compat import checks, settings, solving
+from pyomo_snopt.compat.bridge import Call, Refusal, ffi
+from pyomo_snopt.compat.user_routines import RoutineA
+from pyomo_snopt.compat.workspace import SNJAC_CONSTANTS, SNJAC_STAMP, Workspace, interned, recall
+from pyomo_snopt.info import Info, describe
+from pyomo_snopt.options import Options
+from pyomo_snopt.problem import BASIC, Start, Vector
+from pyomo_snopt.routines.call import is_eager
+from pyomo_snopt.routines.callbacks import Callback
+from pyomo_snopt.routines.form_a import FormA, StructureA
+from pyomo_snopt.routines.jacobian import find_jacobian
+
+_STARTS: tuple[solving.Kind, ...] = ("cold", "cold", "warm", "hot")
+
+
+def solve(call: Call) -> None:
+    workspace = Workspace.initialized(call)
+    options = workspace.solver_options()
+    structure = _structure(call, workspace, options)
+    n, nF, infinite = structure.n, structure.nF, options.get("Infinite bound")
+    xlow, xupp = checks.bounds(call, "xlow", "xupp", n, infinite)
+    Flow, Fupp = checks.bounds(call, "Flow", "Fupp", nF, infinite)
+    start, names = _start(call, options, structure, xlow, xupp), _names(call, n, nF)
+    workspace.claim(settings.storage_a(call, workspace))
+
+    form, ObjAdd = FormA(structure), call.real("ObjAdd")
+    usrfun = _callback(RoutineA(call, len(structure.iGfun)), is_eager(options))
+    problem = form.problem(
+        usrfun,
+        start.x,
+        np.append(xlow, Flow),
+        np.append(xupp, Fupp),
+        ObjAdd,
+        name=checks.decoded(call.names("Prob", 1))[0],
+        name_of=names.__getitem__,
+    )
+    solution = solving.solve(call, workspace, options, problem, form.start(start))
+    solving.last_call(usrfun, form.user_x(solution.x), solution)
+    for name, values in form.outputs(solution, ObjAdd).items():
+        target = call.integers if name.endswith("state") else call.reals
+        target(name, len(values))[:] = np.nan_to_num(values)
+
+
+def find_pattern(call: Call) -> None:
+    workspace = Workspace.initialized(call)
+    nF, n = checks.count(call, "nF", 1), checks.count(call, "n", 1)
+    lenA, lenG = checks.count(call, "lenA", 0), checks.count(call, "lenG", 0)
+    bounds = checks.bounds(call, "xlow", "xupp", n, workspace.options().get("Infinite bound"))
+    x = checks.finite(call, "x", n)
+    workspace.claim(workspace.needs(n + nF, 0))
+
+    found = find_jacobian(_callback(RoutineA(call, 0), eager=False).probe, x, *bounds, nF)
+    if found.INFO != Info.JACOBIAN_ESTIMATED:
+        raise Refusal(found.INFO, describe(found.INFO))
+    neA, neG = len(found.A), len(found.iGfun)
+    call.give(neA=neA, neG=neG)
+    checks.require(neA <= lenA and neG <= lenG, f"lenA must be at least {neA} and lenG {neG}")
+    for name in ("iAfun", "jAvar", "iGfun", "jGvar"):
+        indices = getattr(found, name)
+        call.integers(name, len(indices))[:] = indices + 1
+    call.reals("A", neA)[:] = found.A
+    workspace.iw[SNJAC_STAMP] = _stamp(call)
+    workspace.iw[SNJAC_CONSTANTS] = interned(found.constants.tobytes())
+    call.give(INFO=Info.JACOBIAN_ESTIMATED)
+
+
+def _callback(routine: RoutineA, eager: bool) -> Callback:
+    def read(returned: Any, need_f: bool, need_G: bool) -> Any:
+        return returned
+
+    return Callback("usrfun", routine, read, eager)
+
+
+def _stamp(call: Call) -> int:
+    """Identifies usrfun and A. With the pair that snJac saw, usrfun gives the whole of F."""
+    neA, address = call.integer("neA"), int(ffi.cast("uintptr_t", call.pointer("usrfun")))
+    identity = np.array([address, call.integer("n"), call.integer("nF")], dtype=np.uint64)
+    parts = (identity, call.integers("iAfun", neA), call.integers("jAvar", neA))
+    return zlib.crc32(b"".join(part.tobytes() for part in parts)) >> 1
+
+
+def _structure(call: Call, workspace: Workspace, options: Options) -> StructureA:
+    nF, n = checks.count(call, "nF", 1), checks.count(call, "n", 1)
+    neA = checks.count(call, "neA", 0, call.integer("lenA"))
+    neG = checks.count(call, "neG", 0, call.integer("lenG"))
+    ObjRow = options.get("Objective row")
+    if ObjRow is None:
+        ObjRow = checks.count(call, "ObjRow", 0, nF)
+    checks.require(ObjRow <= nF, f"the option Objective row is {ObjRow}, but nF is {nF}")
+    structure = StructureA(
+        nF,
+        n,
+        ObjRow - 1 if ObjRow else None,
+        checks.indices(call, "iAfun", neA, nF),
+        checks.indices(call, "jAvar", neA, n),
+        checks.finite(call, "A", neA),
+        checks.indices(call, "iGfun", neG, nF),
+        checks.indices(call, "jGvar", neG, n),
+    )
+    if workspace.iw[SNJAC_STAMP] == _stamp(call):
+        structure.constants = np.frombuffer(recall(workspace.iw[SNJAC_CONSTANTS]))
+    return structure
+
+
+def _start(call: Call, options: Options, s: StructureA, xlow: Vector, xupp: Vector) -> Start:
+    kind = solving.start_kind(_STARTS[checks.count(call, "Start", 0, 3)], options)
+    x = checks.finite(call, "x", s.n)
+    if kind == "cold":
+        states = checks.within(call, "xstate", s.n, 0, solving.START_AT_UPPER)
+        return Start(solving.cold_point(x, states, xlow, xupp))
+    xstate = checks.within(call, "xstate", s.n, 0, BASIC)
+    Fstate = checks.within(call, "Fstate", s.nF, 0, BASIC)
+    return Start(x, kind, np.nan_to_num(call.reals("Fmul", s.nF)), np.append(xstate, Fstate))
+
+
+def _names(call: Call, n: int, nF: int) -> list[str]:
+    xnames = checks.names(call, "xnames", "nxname", n)
+    Fnames = checks.names(call, "Fnames", "nFname", nF)
+    xnames = xnames or [f"x({j + 1})" for j in range(n)]
+    return xnames + (Fnames or [f"F({i + 1})" for i in range(nF)])

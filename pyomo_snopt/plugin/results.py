@@ -6,14 +6,13 @@ import logging
 import re
 from typing import Any
 
-from pyomo.common.gc_manager import PauseGC
-from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.core.kernel.block import IBlock
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 from pyomo.opt.results.solver import SolverInformation
 
+from pyomo_snopt.plugin import containers
 from pyomo_snopt.plugin.exits import Exit
-from pyomo_snopt.plugin.point import LoadedSolution, Point
+from pyomo_snopt.plugin.point import Point
 from pyomo_snopt.plugin.session import Outcome
 from pyomo_snopt.plugin.suffixes import COLUMN_SUFFIXES, ROW_SUFFIXES, import_suffixes
 
@@ -68,20 +67,24 @@ def deliver(
 ) -> SnoptResults:
     """Build the results and load them. Raises SolveError, or again a KeyboardInterrupt."""
     results, solution_status = _describe(outcome)
-    declared = import_suffixes(model)
-    if not isinstance(model, IBlock) and not hasattr(model, "solutions"):
-        model.solutions = ModelSolutions(model)
-    with PauseGC():
-        if outcome.compiled is not None and outcome.solution is not None:
-            wanted = {*declared, *_matching_suffixes(suffixes)}
-            results._point = Point.of(outcome.compiled, outcome.solution, wanted)
-        point = results._point if outcome.exit.has_point else None
-        if load and results.solver.status != SolverStatus.error:
-            _load(model, results, point, declared, solution_status)
-        elif point is not None:
-            _attach(model, results, point, solution_status, symbolic_labels)
-    seconds = outcome.seconds()
     information = results.solver[0]
+    if outcome.compiled is not None and outcome.solution is not None:
+        wanted = {*import_suffixes(model), *_matching_suffixes(suffixes)}
+        results._point = Point.of(outcome.compiled, outcome.solution, wanted)
+    if not isinstance(model, IBlock):
+        containers.equip(model, for_deferred_loading=not load)
+    point = results._point if outcome.exit.has_point else None
+    if load and information.status != SolverStatus.error:
+        _load(model, information, point, solution_status)
+        if point is not None:
+            results._point, results._loaded = None, True
+    elif point is not None:
+        symbol_map = containers.LazySymbolMap(point, by_name=symbolic_labels)
+        results._smap, results._smap_id = symbol_map, id(symbol_map)
+        results.solution = containers.LazySolutionSet(
+            point, symbol_map, solution_status, information.message
+        )
+    seconds = outcome.seconds()
     information.seconds = seconds
     information.time = information.wallclock_time = sum(seconds.values())
     if outcome.interrupted:
@@ -132,35 +135,12 @@ def _matching_suffixes(patterns: list[str]) -> list[str]:
     return [name for name in names if any(re.fullmatch(pattern, name) for pattern in patterns)]
 
 
-def _load(
-    model: Any, results: SnoptResults, point: Point | None, suffixes: dict[str, Any], status: Any
-) -> None:
-    information = results.solver[0]
+def _load(model: Any, information: Any, point: Point | None, status: Any) -> None:
     is_kernel = isinstance(model, IBlock)
-    if not is_kernel and information.status != SolverStatus.aborted:
-        # With no solution attached this only clears the old ones and gives Pyomo's own warning,
-        # which tools that expect failures filter by its wording.
-        model.solutions.load_from(results)
-    elif information.status != SolverStatus.ok:
-        logger.warning("%s", information.message)
-    if point is None:
-        return
-    point.load(suffixes)
-    results._point, results._loaded = None, True
     if not is_kernel:
-        model.solutions.solutions = [LoadedSolution(point, status, information.message)]
-        model.solutions.index = 0
-
-
-def _attach(
-    model: Any, results: SnoptResults, point: Point, status: Any, symbolic_labels: bool
-) -> None:
-    solution, symbol_map = point.as_pyomo_solution(symbolic_labels)
-    solution.status = status
-    solution.message = results.solver.message
-    if isinstance(model, IBlock):
-        solution.symbol_map = symbol_map
-        solution.default_variable_value = None
-    else:
-        results._smap, results._smap_id = symbol_map, id(symbol_map)
-    results.solution.insert(solution)
+        containers.load(model, information, point, status)
+    elif point is not None:
+        point.load(import_suffixes(model))
+    pyomo_has_warned = not is_kernel and information.status == SolverStatus.warning
+    if information.status != SolverStatus.ok and not pyomo_has_warned:
+        logger.warning("%s", information.message)

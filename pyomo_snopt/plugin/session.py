@@ -12,14 +12,13 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
 
 from pyomo_snopt.backends import Backend, LibraryError, Output
-from pyomo_snopt.backends.run import _restated as restated
-from pyomo_snopt.backends.run import run
+from pyomo_snopt.backends.run import restated, run
 from pyomo_snopt.compiler import CompiledModel, ModelCache
+from pyomo_snopt.compiler.compiled import collector_paused
 from pyomo_snopt.info import Info, describe
 from pyomo_snopt.options import Options
 from pyomo_snopt.plugin.diagnosis import diagnose, violations
@@ -137,8 +136,7 @@ class Session:
         began = perf_counter()
         outcome = Outcome(int(Info.INFEASIBLE_LINEAR), backend, started, compile_seconds=0.0)
         try:
-            with PauseGC():
-                compiled = self._cache.compile(model, relax_integrality=request.relax_integrality)
+            compiled = self._cache.compile(model, relax_integrality=request.relax_integrality)
         except InfeasibleConstraintException as error:
             # Callers such as GDPopt make such models on purpose, and need a result.
             outcome.diagnosis.notes.append(" ".join(str(error).split()))
@@ -179,7 +177,7 @@ class Session:
         outcome.solution, outcome.info = solution, int(solution.info)
         memory.of_backend = solution.memory
         if outcome.exit in _RESUMABLE:
-            with PauseGC():
+            with collector_paused():
                 true_basis = backend.name != "python"
                 memory.last = LastSolve.of(compiled, solution, memory.last, true_basis)
         if outcome.exit is Exit.SOLVED:

@@ -21,14 +21,15 @@ _RENAMED = {
     "timelimit": "Time limit",
 }
 
-#: Ipopt's options that take a word, with the option line for each word.
-_WORDS = {
+#: Ipopt's options that take a word, with the option line for each word. "exact" is Ipopt's
+#: default and sets nothing, since ours is exact wherever that is possible.
+_WORDS: dict[str, dict[str, str | None]] = {
     "derivative_test": {
         "none": "Verify level -1",
         "first-order": "Verify level 3",
         "second-order": "Verify level 3",
     },
-    "hessian_approximation": {"exact": "Hessian exact", "limited-memory": "Hessian limited memory"},
+    "hessian_approximation": {"exact": None, "limited-memory": "Hessian limited memory"},
     "nlp_scaling_method": {
         "none": "Scale option 0",
         "user-scaling": "Scale option 0",
@@ -87,8 +88,14 @@ def translate(request: Request) -> Translation:
     translation = Translation()
     if request.specs is not None:
         translation.options.read_specs(request.specs)
+    latest: dict[str, tuple[str, Any]] = {}
     for key, value in request.options:
-        _set(translation, key, value)
+        # Pyomo's Ipopt interface sends options with the prefix OF_ through an option file.
+        name = key.strip().removeprefix("OF_").lower()
+        latest.pop(name, None)
+        latest[name] = key, value
+    for name, (key, value) in latest.items():
+        _set(translation, key, name, value)
     # Ipopt's tol also bounds the violation, but a loose one does not loosen that bound.
     options, feasibility = translation.options, "Major feasibility tolerance"
     tol = translation.tol
@@ -97,9 +104,7 @@ def translate(request: Request) -> Translation:
     return translation
 
 
-def _set(translation: Translation, key: str, value: Any) -> None:
-    # Pyomo's Ipopt interface sends options with the prefix OF_ through an option file.
-    name = key.strip().removeprefix("OF_").lower()
+def _set(translation: Translation, key: str, name: str, value: Any) -> None:
     if name in _RENAMED or name in _WORDS or name in _SPECIAL:
         if value is not None:
             _set_foreign(translation, key, name, value)
@@ -125,10 +130,10 @@ def _set_foreign(translation: Translation, key: str, name: str, value: Any) -> N
             translation.options.set(_RENAMED[name], value)
         elif name in _SPECIAL:
             _SPECIAL[name](translation, value)
-        elif line := _WORDS[name].get(str(value).lower()):
-            translation.options.set(line)
-        else:
+        elif str(value).lower() not in _WORDS[name]:
             raise ValueError(f"it must be one of {', '.join(_WORDS[name])}")
+        elif line := _WORDS[name][str(value).lower()]:
+            translation.options.set(line)
     except (TypeError, ValueError) as error:
         raise OptionError(f"option {key}={value!r}: {error}") from None
 

@@ -6,13 +6,14 @@ import json
 import pickle
 import re
 import sys
+from functools import partial
 from pathlib import Path
 
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
 from pyomo.common.errors import ApplicationError
-from pyomo.core.base.PyomoModel import ModelSolution
+from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 
 from tests.plugin.models import (
     HS71_DUALS,
@@ -64,6 +65,52 @@ def test_deferred_loading_leaves_the_model_until_load_from(solver):
     assert m.rc[m.x[0]] == close(1.087871)
 
 
+@pytest.mark.parametrize("options", [{}, {"max_iter": 2}])
+def test_the_quick_load_from_leaves_what_pyomos_own_does(solver, options, warnings_logged):
+    def state(load_from):
+        m = importing(hs71(), "dual", "rc", "slack", "unknown")
+        m.unused = pyo.Var(initialize=7)
+        m.unknown[m.unused] = 1
+        results = solver.solve(m, load_solutions=False, options=options)
+        load_from(m)(results)
+        m.solutions.store_to(results)
+        return (
+            [(v.name, v.value, v.stale) for v in m.component_data_objects(pyo.Var)],
+            [(s.name, k.name, v) for s in m.component_objects(pyo.Suffix) for k, v in s.items()],
+            str(results.solution),
+            (len(m.solutions), m.solutions.index, m.solutions.symbol_map),
+            [warnings_logged.pop() for _ in list(warnings_logged)],
+        )
+
+    quick = state(lambda m: m.solutions.load_from)
+    assert quick == state(lambda m: partial(ModelSolutions.load_from, m.solutions))
+
+
+def test_load_from_honours_edits_arguments_and_variables_fixed_meanwhile(solver):
+    m = hs71()
+    results = solver.solve(m, load_solutions=False)
+    m.solutions.load_from(results, select=None)
+    assert (values(m.x), len(m.solutions)) == ([1, 5, 5, 1], 1)
+
+    results = solver.solve(m, load_solutions=False)
+    m.x[1].fix()
+    m.solutions.load_from(results)
+    assert values(m.x)[1:3] == close([5, HS71_X[2]])
+
+    m.x[1].free()
+    results = solver.solve(m, load_solutions=False)
+    results.solution(0).variable[results._smap.byObject[id(m.x[3])]]["Value"] = 2.5
+    m.solutions.load_from(results)
+    assert values(m.x) == close([*HS71_X[:3], 2.5])
+
+
+def test_unloaded_results_travel_with_their_model(solver):
+    m = hs71()
+    twin, results = pickle.loads(pickle.dumps((m, solver.solve(m, load_solutions=False))))
+    twin.solutions.load_from(results)
+    assert (values(m.x), values(twin.x)) == ([1, 5, 5, 1], close(HS71_X))
+
+
 def test_deferred_results_outlive_a_later_solve(solver):
     m = hs71()
     first = solver.solve(m, load_solutions=False)
@@ -91,10 +138,10 @@ def test_store_to_attaches_the_solution_with_its_duals(solver):
 
 def test_a_solved_model_clones_and_pickles_as_plain_pyomo(solver):
     m = hs71()
-    solver.solve(m)
+    m.solutions.load_from(solver.solve(m, load_solutions=False))
     assert b"pyomo_snopt." not in pickle.dumps(m)
     for twin in (m.clone(), pickle.loads(pickle.dumps(m))):
-        assert type(twin.solutions[0]) is ModelSolution
+        assert (type(twin.solutions), type(twin.solutions[0])) == (ModelSolutions, ModelSolution)
         twin.x[1].value = 2
         twin.solutions.select(0)
         assert values(twin.x) == close(HS71_X)

@@ -3,6 +3,7 @@
 import gc
 import random
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import pyomo.environ as pyo
 import pytest
@@ -106,6 +107,19 @@ def test_neither_the_solver_nor_loaded_results_keep_a_model_alive(solver):
     gc.collect()
     assert [reference() for reference in references] == [None] * 3
     assert [results.solver.id for results in kept] == [1, 1]
+
+
+def test_threads_with_a_solver_each_do_not_disturb_one_another(backend):
+    def cost(volume):
+        m = hs71()
+        m.volume = volume
+        pyo.SolverFactory("snopt", **backend).solve(m)
+        return pyo.value(m.cost)
+
+    volumes = range(20, 32)
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(cost, volumes)) == close(list(map(cost, volumes)))
+    assert gc.isenabled()
 
 
 def convex_model(rng):

@@ -71,7 +71,7 @@ def test_a_specs_file_is_read_per_call_and_warns_of_unknown_keywords(solver, tmp
         ({"print_level": 5}, {"Major print level": 1}),
         ({"print_level": 3}, {"Major print level": 0}),
         ({"hessian_approximation": "limited-memory"}, {"Hessian": "limited memory"}),
-        ({"hessian_approximation": "exact"}, {"Hessian": "exact"}),
+        ({"hessian_approximation": "exact"}, {}),
         ({"limited_memory_max_history": 4}, {"Hessian updates": 4}),
         ({"nlp_scaling_method": "user-scaling"}, {"Scale option": 0}),
         ({"derivative_test": "first-order"}, {"Verify level": 3}),
@@ -80,6 +80,15 @@ def test_a_specs_file_is_read_per_call_and_warns_of_unknown_keywords(solver, tmp
 )
 def test_ipopts_options_become_snopts(given, expected):
     assert translate(Request.from_layers([given])).options.explicit() == expected
+
+
+def test_a_later_value_of_an_ipopt_option_replaces_an_earlier_one():
+    layers = [
+        {"hessian_approximation": "limited-memory", "tol": 1e-9},
+        {"hessian_approximation": "exact", "tol": 1e-4},
+    ]
+    options = translate(Request.from_layers(layers)).options
+    assert options.explicit() == {"Major optimality tolerance": 1e-4}
 
 
 def test_ipopts_warm_start_and_output_file_become_keywords():

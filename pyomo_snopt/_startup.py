@@ -1,7 +1,7 @@
 """Register with Pyomo when Pyomo is imported, at no cost to programs that never import it.
 
-An installation holds a second, top-level copy of this file, which pyomo_snopt.pth runs at every
-start of Python. So it imports only modules that the interpreter has already loaded.
+An installation's pyomo_snopt.pth runs this file at every start of Python, on its own and not as
+part of the package. So it imports only modules that the interpreter has already loaded.
 """
 
 import os

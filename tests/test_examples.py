@@ -24,8 +24,8 @@ def run(tmp_path):
     """Run a script in a scratch folder, with the start-up hook that an installation provides."""
     hook = tmp_path / "hook"
     hook.mkdir()
-    shutil.copy(ROOT / "pyomo_snopt" / "_startup.py", hook)
-    (hook / "sitecustomize.py").write_text("import _startup\n_startup.install()\n")
+    shutil.copy(ROOT / "pyomo_snopt" / "_startup.pth", hook)
+    (hook / "sitecustomize.py").write_text(f"import site\nsite.addsitedir({str(hook)!r})\n")
 
     def run_script(script, *arguments, **environment):
         return run_python(script, *arguments, cwd=tmp_path, path=[hook], **environment)

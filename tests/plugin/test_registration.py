@@ -34,9 +34,8 @@ def python(code, site=None, path=(), **environment):
 
 @pytest.fixture
 def site(tmp_path):
-    """A folder with the two files that an installation puts at the top of site-packages."""
+    """A folder with the file that an installation puts at the top of site-packages."""
     shutil.copy(PACKAGE / "_startup.pth", tmp_path / "pyomo_snopt.pth")
-    shutil.copy(PACKAGE / "_startup.py", tmp_path / "_pyomo_snopt_startup.py")
     return tmp_path
 
 
@@ -48,9 +47,10 @@ print('numpy' in sys.modules, 'Watcher' in repr(hooked.__loader__) + repr(hooked
 
 
 def test_the_hook_imports_nothing_at_start(site):
-    code = f"""import site, sys, encodings.utf_8_sig, locale
-before = set(sys.modules); site.addsitedir({str(site)!r}); print(*set(sys.modules) - before)"""
-    assert python(code) == "_pyomo_snopt_startup"
+    code = f"""import site, sys, encodings.utf_8_sig, importlib.machinery, locale
+before = set(sys.modules); site.addsitedir({str(site)!r}); print(set(sys.modules) - before)
+print(type(sys.meta_path[0]).__name__)"""
+    assert python(code).split() == ["set()", "_Watcher"]
 
 
 def test_the_off_switch_leaves_the_name_to_an_explicit_import(site):
@@ -58,13 +58,16 @@ def test_the_off_switch_leaves_the_name_to_an_explicit_import(site):
     assert python(code, site, PYOMO_SNOPT_AUTOREGISTER="0").split() == ["False", "True"]
 
 
-def test_a_leftover_pth_file_is_silent(site):
-    (site / "_pyomo_snopt_startup.py").write_text("raise ImportError")
+def test_the_pth_file_is_silent_without_the_module_that_it_runs(site):
+    (site / "pyomo_snopt").mkdir()
+    (site / "pyomo_snopt" / "__init__.py").touch()
     assert python("print('started')", site, path=[site]) == "started"
 
 
 def test_a_broken_package_does_not_break_pyomo(site):
-    (site / "pyomo_snopt.py").write_text("raise RuntimeError('half installed')")
+    (site / "pyomo_snopt").mkdir()
+    (site / "pyomo_snopt" / "__init__.py").write_text("raise RuntimeError('half installed')")
+    shutil.copy(PACKAGE / "_startup.py", site / "pyomo_snopt")
     output = python(f"{REGISTERED}; print('ipopt' in pyo.SolverFactory)", site, path=[site])
     assert "half installed" in " ".join(output.split())
     assert output.split()[-2:] == ["False", "True"]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from pyomo_snopt.problem import Functions, Indices, Vector
 
 
@@ -20,3 +22,13 @@ class CodedFunctions(Functions):
         A part that is not asked for may be left at zero.
         """
         return self.values(x)
+
+
+class NoFunctions(Functions):
+    """The nonlinear part of a linear problem."""
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        return 0.0, np.empty(0)
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        return np.empty(0), np.empty(0)

@@ -117,16 +117,20 @@ def _slope(moves: list[tuple[Vector, Vector]]) -> Vector:
 
 
 class DifferencedFunctions(Functions):
-    """A Problem's functions, with every missing derivative estimated."""
+    """A Problem's functions, with every missing derivative estimated.
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    With `near_solution`, the first estimate is central: a warm start may be optimal already, and
+    the error of a forward difference would lead the solver away.
+    """
+
+    def __init__(self, problem: Problem, options: Options, near_solution: bool = False) -> None:
         self._inner = problem.functions
         self._differencer = Differencer(problem)
         self._intervals = {
             False: options.get("Difference interval"),
             True: options.get("Central difference interval"),
         }
-        self._central = False
+        self._central, self._central_once, self._last_was_forward = False, near_solution, False
         self._grouped = np.zeros(self._differencer.rows.size, dtype=bool)
         self._groups: list[Group] = []
         self._valued: tuple[bytes, tuple[float, Vector]] | None = None
@@ -156,13 +160,15 @@ class DifferencedFunctions(Functions):
             self._groups = self._differencer.groups(self._grouped)
         fObj, fCon = self.values(x)
         values, estimates = np.append(fCon, fObj), np.zeros(entries.size)
-        interval = self._intervals[self._central]
+        central = self._central or self._central_once
+        interval = self._intervals[central]
         for group in self._groups:
             if missing[group.entries].any():
                 estimates[group.entries] = self._differencer.estimate(
-                    x, values, group, interval, self._central
+                    x, values, group, interval, central
                 )
         entries[missing] = estimates[missing]
+        self._central_once, self._last_was_forward = False, bool(self._groups) and not central
         self._estimated = (x.tobytes(), (entries[gCon.size :], entries[: gCon.size]))
         return self._estimated[1]
 
@@ -170,14 +176,16 @@ class DifferencedFunctions(Functions):
         return self._inner.hessian(x, objective_weight, row_weights)
 
     def sharpen(self) -> bool:
-        """Switch to central differences, unless every derivative so far was given."""
-        changed = self._inner.sharpen() or (not self._central and bool(self._groups))
-        self._central, self._estimated = True, None
+        """Switch to central differences."""
+        changed = self._inner.sharpen() or self._last_was_forward
+        self._central, self._last_was_forward = True, False
+        if changed:
+            self._estimated = None
         return changed
 
 
-def with_differences(problem: Problem, options: Options) -> Problem:
+def with_differences(problem: Problem, options: Options, near_solution: bool = False) -> Problem:
     """Return the same problem with complete derivatives."""
     if not problem.functions.has_missing_derivatives:
         return problem
-    return replace(problem, functions=DifferencedFunctions(problem, options))
+    return replace(problem, functions=DifferencedFunctions(problem, options, near_solution))

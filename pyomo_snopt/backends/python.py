@@ -36,7 +36,7 @@ class PythonBackend:
         monitor: Monitor | None = None,
     ) -> Solution:
         settings = engine_settings(problem, options)
-        complete = with_differences(problem, options)
+        complete = with_differences(problem, options, near_solution=start.kind != "cold")
         if output.print_stream is None and output.summary_stream is None:
             return _solve_verified(problem, complete, start, options, settings, monitor, None)
 

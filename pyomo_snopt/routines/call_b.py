@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pyomo_snopt.backends.coded import NoFunctions
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Indices, Problem, Solution, Vector
 from pyomo_snopt.routines import arguments, call
@@ -108,7 +109,7 @@ class CallB:
             matrix.compressed(),
             lower,
             upper,
-            self._functions,
+            self._functions if self._functions.callbacks else NoFunctions(),
             nnCon=nnCon,
             nnObj=nnObj,
             nnJac=nnJac,
@@ -175,8 +176,8 @@ def _from_columns(given: ArgumentsB) -> _Matrix:
         raise ValueError(f"locA must rise from 0 to len(Acol) = {values.size} without falling")
     if given.m is not None:
         m = arguments.integer("m", given.m, 0)
-    elif (stacked := _length_of_bounds(given)) is not None:
-        m = arguments.integer(f"m, the length of the bounds less n = {n},", stacked - n, 0)
+    elif (stacked := _length_of_bounds(given) or 0) > n:
+        m = stacked - n
     else:
         m = int(arguments.finite("indA", given.indA).max(initial=-1)) + 1
     rows = arguments.indices("indA", given.indA, m, {"len(Acol)": values.size})

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.backends.coded import CodedFunctions
-from pyomo_snopt.problem import Indices, Problem, Solution, Start, Vector
+from pyomo_snopt.backends.coded import CodedFunctions, NoFunctions
+from pyomo_snopt.problem import Functions, Indices, Problem, Solution, Start, Vector
 from pyomo_snopt.routines.callbacks import Callback
 
 
@@ -95,10 +95,13 @@ class FormA:
             bounds[0][-1], bounds[1][-1] = -np.inf, np.inf
             ObjAdd += float(self._constants[s.ObjRow])
         order = self.order
+        functions: Functions = NoFunctions()
+        if usrfun and s.iGfun.size:
+            functions = FunctionsA(self, usrfun, np.clip(x, lower[: s.n], upper[: s.n]), complete)
         return Problem(
             self.matrix,
             *bounds,
-            FunctionsA(self, usrfun, np.clip(x, lower[: s.n], upper[: s.n]), complete),
+            functions,
             nnCon=self.nnCon,
             nnObj=self.nnObj,
             nnJac=self.nnJac,
@@ -143,12 +146,12 @@ class FunctionsA(CodedFunctions):
     def __init__(
         self,
         form: FormA,
-        usrfun: Callback | None,
+        usrfun: Callback,
         x: Vector,
         complete: Callable[[Vector], Vector] | None,
     ) -> None:
-        self._form, self._callback, self._x, self._complete = form, usrfun, x, complete
-        self.has_missing_derivatives = complete is None and usrfun is not None
+        self._form, self._usrfun, self._x, self._complete = form, usrfun, x, complete
+        self.has_missing_derivatives = complete is None
         self._objective_places = form.column_of[form.structure.jGvar[form.in_objective]]
         self.objective_columns = np.unique(self._objective_places)
         matrix = form.matrix
@@ -156,11 +159,6 @@ class FunctionsA(CodedFunctions):
         self._constraint_places = np.searchsorted(slots, form.places_of_G)
         self._block_rows, self._block_constants = matrix.indices[slots], matrix.data[slots]
         self._block_columns = np.searchsorted(matrix.indptr, slots, side="right") - 1
-
-    @property
-    def _usrfun(self) -> Callback:
-        assert self._callback is not None, "a problem without usrfun has nothing to evaluate"
-        return self._callback
 
     def _full(self, x: Vector) -> Vector:
         full = self._x.copy()

@@ -39,12 +39,12 @@ def run(
     if kind := options.get("Start"):
         start = replace(start, kind=kind.lower())
     if _FILE_OPTIONS.isdisjoint(options.explicit()):
-        solution = backend.solve(problem, start, options, output, monitor)
+        solution = backend.solve(problem, start, options, _without_echo(output), monitor)
     else:
         files = SolveFiles(problem, options, units)
         start = files.starting_point(start)
         with ExitStack() as stack:
-            output = _redirected(output, options, stack)
+            output = _without_echo(_redirected(output, options, stack))
             solution = backend.solve(problem, start, options, output, files.saving(monitor))
         files.write_results(solution)
     if solution.info in _WRONG_DERIVATIVES and not solution.detail:
@@ -66,6 +66,13 @@ def restated(problem: Problem, options: Options) -> Problem:
     if (lower != problem.lower).any() or (upper != problem.upper).any():
         problem = replace(problem, lower=lower, upper=upper)
     return problem
+
+
+def _without_echo(output: Output) -> Output:
+    """One stream given for both logs gets only the print file, which holds all of the summary."""
+    if output.summary_stream is not None and output.summary_stream is output.print_stream:
+        return replace(output, summary_stream=None)
+    return output
 
 
 def _redirected(output: Output, options: Options, stack: ExitStack) -> Output:

@@ -19,6 +19,7 @@ from pyomo_snopt.options.table import Option, Value
 #: SNOPT's integers have 32 bits; a larger limit means "no limit" all the same.
 LARGEST_INTEGER = 2**31 - 1
 
+_HUGE = 10**308
 _SEPARATORS = " \t=:,;"
 _PLAIN = str.maketrans(
     {
@@ -29,7 +30,9 @@ _PLAIN = str.maketrans(
         **dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff"),
     }
 )
-_COMMENT = re.compile(r"""("[^"]*"|(?<!\w)'[^']*')|(?<!\d)\*.*|\*(?![*\d]).*|(?<![^\s\d])[!#].*""")
+_COMMENT = re.compile(
+    r"""("[^"]*"|(?<!\w)'[^']*')|(?<!\d)\*.*|\*(?![*\d]).*|(?<!\S)[!#].*|[!#](?!\S).*"""
+)
 _KEYWORD_WORD = re.compile(r"[^\W\d_][^\W_]*(?:-[^\W\d_]+)*(?=[\s_=:,;]|$)[\s_=:,;]*")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|inf(?:inity)?)", re.I)
 _VALUE_START = re.compile(r"(?<![^\s=:,;])(?:[+-]?\.?\d|[+-]?(?:inf|infinity|nan)[\s,;]*$)", re.I)
@@ -173,6 +176,8 @@ def _from_number(phrase: Phrase, number: numbers.Real | float, lenient: bool) ->
     if option.kind == "word" or (implied is not None and is_switch):
         if implied is not None and number == 1:
             return Assignment(option, implied)
+        if phrase.text == "Verify":
+            return Assignment(option, option.phrases["Verify No"])
         if "Yes" in option.choices and implied in (None, "Yes") and number in (0, 1):
             return Assignment(option, "Yes" if number else "No")
         if implied is not None:
@@ -180,7 +185,7 @@ def _from_number(phrase: Phrase, number: numbers.Real | float, lenient: bool) ->
         raise _bad_value(option, number)
     if option.kind == "text":
         return Assignment(option, f"{float(number):g}")
-    value = float(number)
+    value = float(min(max(number, -_HUGE), _HUGE) if isinstance(number, int) else number)
     shown = int(value) if value.is_integer() and abs(value) < 1e15 and not is_switch else number
     in_range = option.low <= value <= option.high and not (option.above_low and value == option.low)
     if is_switch or not in_range:

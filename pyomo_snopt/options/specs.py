@@ -46,6 +46,8 @@ def _next_block(numbered: Iterator[tuple[int, str]]) -> Block:
         text = strip_comment(line)
         match = _MARKER.match(text)
         marker = match.group(1).lower() if match else ""
+        # A skipped block has no Begin, so a "Skip" that one follows was only prose.
+        skipping = skipping and marker != "begin"
         if skipping:
             skipping = marker != "end"
         elif match and marker == "begin" and not (block.began and block.lines):

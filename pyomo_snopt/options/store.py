@@ -92,7 +92,7 @@ class Options:
         found, name = specs.load_block(source, block), specs.source_name(source)
         if found.began and not found.ended:
             _warn(f"{name}, line {found.began}: this Begin has no End; is the file cut short?")
-        elif not found.began and not found.lines:
+        elif not found.lines and not found.began:
             _warn(f"{name}: found no options to read")
         return self.apply_block(found, name)
 

@@ -49,9 +49,7 @@ class Log:
     """Writes each part as soon as it is known; the summary is the short form."""
 
     def __init__(self, output: Output, problem: Problem, options: Options) -> None:
-        self._print = output.print_stream
-        # One stream given for both gets the long form only.
-        self._summary = None if output.summary_stream is self._print else output.summary_stream
+        self._print, self._summary = output.print_stream, output.summary_stream
         self._output, self._problem, self._options = output, problem, options
         self._verbose = options.get("Major print level") > 0
         self._feasibility_tolerance = options.get("Major feasibility tolerance")

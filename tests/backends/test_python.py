@@ -1,0 +1,47 @@
+"""What PythonBackend adds to the engine, and what it must not add."""
+
+import pyomo.environ as pyo
+import pytest
+
+from pyomo_snopt import engine
+from pyomo_snopt.backends import Output
+from pyomo_snopt.backends.python import PythonBackend, engine_settings
+from pyomo_snopt.backends.run import run
+from pyomo_snopt.compiler import compile_model
+from pyomo_snopt.engine.settings import Settings
+from pyomo_snopt.options import Options
+from pyomo_snopt.options.table import FULL_MEMORY_LIMIT
+from pyomo_snopt.problem import Start
+from tests.routines.problems import HS71, pyomo_model
+
+
+def test_no_options_mean_the_engines_defaults():
+    assert engine_settings(compile_model(pyomo_model(HS71)).problem, Options()) == Settings()
+
+
+@pytest.mark.parametrize(
+    ("n", "hessian"),
+    [(FULL_MEMORY_LIMIT, "full memory"), (FULL_MEMORY_LIMIT + 1, "limited memory")],
+)
+def test_quasi_newton_chooses_by_the_number_of_nonlinear_variables(n, hessian):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(range(n)), pyo.Var()
+    model.objective = pyo.Objective(expr=sum(x**2 for x in model.x.values()) + model.y)
+    options = Options()
+    options.set("Hessian", "quasi-Newton")
+    assert engine_settings(compile_model(model).problem, options).hessian == hessian
+
+
+def test_a_quiet_solve_hands_the_problem_straight_over_and_builds_no_basis(monkeypatch):
+    compiled, calls, real_solve = compile_model(pyomo_model(HS71)), [], engine.solve
+
+    def spy(problem, start, settings, monitor):
+        calls.append((problem, monitor))
+        return real_solve(problem, start, settings, monitor)
+
+    monkeypatch.setattr(engine, "solve", spy)
+    start = Start(compiled.start_point())
+    solution = run(PythonBackend(), compiled.problem, start, Options(), Output())
+    assert solution.info == 1
+    assert calls == [(compiled.problem, None)]
+    assert "hs" not in vars(solution)

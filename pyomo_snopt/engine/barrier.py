@@ -19,7 +19,7 @@ from pyomo_snopt.engine.arrays import EPSILON, clip, largest, step_to_boundary
 from pyomo_snopt.engine.filter import Filter, Merit
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Iterate
-from pyomo_snopt.engine.sides import Sides
+from pyomo_snopt.engine.sides import Sides, inner_bounds
 from pyomo_snopt.engine.tune import T
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.problem import Vector
@@ -38,13 +38,6 @@ JAM_STEPS, JAM_LENGTH = T("bnshort", 8), T("bshort", 3e-3)
 CORRECTIONS = 4
 
 
-def pushed_inside(values: Vector, lower: Vector, upper: Vector, push: float = PUSH) -> Vector:
-    width = upper - lower
-    above = np.where(np.isfinite(lower), np.minimum(np.maximum(np.abs(lower), 1.0), width), 0.0)
-    below = np.where(np.isfinite(upper), np.minimum(np.maximum(np.abs(upper), 1.0), width), 0.0)
-    return clip(values, lower + push * above, upper - push * below)
-
-
 @dataclass(eq=False)
 class _Trial:
     point: Point
@@ -52,6 +45,8 @@ class _Trial:
     #: Carried along rather than recomputed, since rounding in v could close them.
     gaps: Vector
     merit: Merit
+    outside: Vector | float = 0.0
+    residual: Vector | float = 0.0
 
 
 @dataclass(eq=False)
@@ -62,7 +57,7 @@ class _Direction:
 
 
 class Barrier:
-    def __init__(self, space: Workspace, point: Point) -> None:
+    def __init__(self, space: Workspace, point: Point, keep_linear_rows: bool) -> None:
         """`point` is strictly inside its bounds."""
         model = self.model = space.model
         self.space, self.n = space, model.n
@@ -72,9 +67,16 @@ class Barrier:
         self.tether = TETHER * (np.isfinite(lower) ^ np.isfinite(upper))[self.sides.index]
         self.free_rows = (np.isinf(lower) & np.isinf(upper))[self.n :]
         self.mu = FIRST_MU
-        slacks = pushed_inside(point.c, lower[self.n :], upper[self.n :])
-        gaps = self.sides.gaps(np.concatenate((point.x, slacks)))
+        slacks = clip(point.c, *inner_bounds(lower[self.n :], upper[self.n :], PUSH))
+        if keep_linear_rows:
+            linear = slice(model.nonlinear_rows, None)
+            slacks[linear] = (point.c + point.shortfall)[linear]
+        self.leeway = np.full(len(self.sides), self._leeway())
+        self.sides.bound = self.sides.bound
+        gaps = self.sides.gaps(np.concatenate((point.x, slacks))) + self.leeway
         self.current = self._trial(point, slacks, gaps)
+        self.current.outside = 0.0
+        self.at_mu = self.raises = 0
         self.prices = np.ones(len(gaps))
         self.y = np.zeros(model.m)
         limit = VIOLATION_ROOM * space.settings.violation_limit
@@ -101,7 +103,10 @@ class Barrier:
                 break
             short = short + 1 if self.length < JAM_LENGTH else 0
             if short >= JAM_STEPS:
-                break
+                if self.raises >= T("raises", 2) or self.mu >= T("raisemax", 0.1):
+                    break
+                self.raises, short = self.raises + 1, 0
+                self._set_mu(100 * self.mu)
         return self._iterate(), False
 
     def _iterate(self) -> Iterate:
@@ -109,10 +114,24 @@ class Barrier:
         self.sides.mark(states, self.prices > T("hold", 1.0) * self.current.gaps)
         return self.space.iterate(self.current.point, self.y, states)
 
-    def _trial(self, point: Point, slacks: Vector, gaps: Vector) -> _Trial:
-        slacks = np.where(self.free_rows, point.c, slacks)
-        objective = point.f + self.mu * float(self.tether.dot(gaps) - np.log(gaps).sum())
-        return _Trial(point, slacks, gaps, Merit(objective, float(np.abs(point.c - slacks).sum())))
+    def _trial(self, point: Point, slacks: Vector, gaps: Vector, outside=0.0) -> _Trial:
+        f, c = point.f, point.c
+        if np.any(outside):
+            last = self.current.point
+            f, c = f + float(last.gradient.dot(outside)), c + self.model.times(last.jacobian, outside)
+        slacks = np.where(self.free_rows, c, slacks)
+        objective = f + self.mu * float(self.tether.dot(gaps) - np.log(gaps).sum())
+        return _Trial(point, slacks, gaps, Merit(objective, float(np.abs(c - slacks).sum())), outside, c - slacks)
+
+    def _leeway(self) -> float:
+        return max(T("lee", 1e-5) * self.mu, T("leemin", 1e-3) * self.space.settings.minor_feasibility_tolerance)
+
+    def _set_mu(self, mu: float) -> None:
+        current, self.mu, self.at_mu = self.current, mu, 0
+        gaps = np.maximum(current.gaps + self._leeway() - self.leeway, 0.01 * current.gaps)
+        self.leeway = self.leeway + (gaps - current.gaps)
+        self.filter.clear()
+        self.current = self._trial(current.point, current.slacks, gaps, current.outside)
 
     def _estimate_multipliers(self) -> None:
         """Least squares, unless they come out too large to trust."""
@@ -139,17 +158,18 @@ class Barrier:
     def _lower_mu(self) -> bool:
         """Lower mu if its subproblem is solved; return False when it can go no lower."""
         current = self.current
+        self.at_mu += 1
+        if self.space.shift.level and self.at_mu < T("hold_mu", 10) or self.length == 0 and T("first_mu", 1):
+            return True
         residual = self.multipliers - self.sides.scatter(self.prices - self.mu * self.tether)
-        error = max(largest(residual * ~self.fixed), largest(current.point.c - current.slacks))
+        error = max(largest(residual * ~self.fixed), largest(current.residual))
         # Rounding in the residuals must not keep mu from falling.
         error -= T("bround", 1e-2) * self.space.settings.major_optimality_tolerance * max(1.0, 1e-2 * largest(self.y))
         products = current.gaps * self.prices
         while max(error, largest(products - self.mu)) <= SUBPROBLEM_ERROR * self.mu:
             if self.mu <= SMALLEST_MU:
                 return False
-            self.mu = max(min(T("kmu", 0.2) * self.mu, self.mu**1.5), T("mudrop", 0.01) * self.mu)
-            self.filter.clear()
-            self.current = self._trial(current.point, current.slacks, current.gaps)
+            self._set_mu(max(min(T("kmu", 0.2) * self.mu, self.mu**1.5), T("mudrop", 0.01) * self.mu))
         return True
 
     def _step(self) -> bool:
@@ -186,7 +206,7 @@ class Barrier:
         shift.reset()
         space.progress.minors += 1
         while shift.factor(diagonal):
-            direction = self._solve(point.c - current.slacks)
+            direction = self._solve(current.residual)
             if not np.isfinite(direction.v.sum()):
                 break
             if not shift.barely_suffices(direction.v[:n], float(ratio.dot(direction.gaps**2))):
@@ -210,10 +230,11 @@ class Barrier:
 
     def _try(self, direction: _Direction, length: float) -> _Trial | None:
         current, step = self.current, length * direction.v
-        point = self.model.evaluate(current.point.x + step[: self.n])
+        x = current.point.x + current.outside + step[: self.n]
+        point = self.model.evaluate(x)
         if point is None:
             return None
-        return self._trial(point, current.slacks + step[self.n :], current.gaps + length * direction.gaps)
+        return self._trial(point, current.slacks + step[self.n :], current.gaps + length * direction.gaps, x - point.x)
 
     def _search(self, direction: _Direction) -> tuple[_Trial, _Direction, float] | None:
         current, point = self.current, self.current.point
@@ -221,6 +242,7 @@ class Barrier:
         noise = self.space.noise(point)
         noise = Merit(noise.objective + 10 * EPSILON * abs(current.merit.objective), noise.violation)
         first = length = self._longest(direction)
+        self.filter.begin_search(current.merit.violation)
 
         def passes(trial: _Trial) -> bool:
             accepted = self.filter.accepts(current.merit, trial.merit, slope, length, noise)
@@ -231,9 +253,9 @@ class Barrier:
             if trial is not None and passes(trial):
                 return trial, direction, length
             if trial is not None and length == first and trial.merit.violation > current.merit.violation:
-                infeasibility, reached = point.c - current.slacks, length
+                infeasibility, reached = current.residual, length
                 for _ in range(CORRECTIONS):
-                    infeasibility = reached * infeasibility + trial.point.c - trial.slacks
+                    infeasibility = reached * infeasibility + trial.residual
                     corrected, last = self._solve(infeasibility), trial.merit.violation
                     reached = self._longest(corrected)
                     trial = self._try(corrected, reached)

@@ -28,7 +28,7 @@ def cross_over(space: Workspace, iterate: Iterate) -> Iterate:
     space.progress.minors += solution.iterations
     if T("debug", 0):
         print("cross", solution.iterations, solution.solved, np.abs(solution.step).max())
-    if not solution.solved or space.progress.majors >= space.settings.major_iterations_limit:
+    if not solution.solved or space.progress.is_at_limit():
         return iterate
     landed = model.evaluate_fully(landing(space, point, solution.step, solution.states))
     if landed is None:

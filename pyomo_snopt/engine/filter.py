@@ -7,31 +7,37 @@ deliver it; any other step leaves the current point behind in the filter.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from pyomo_snopt.engine.tune import T
 
-VIOLATION_MARGIN = T("fmh", 1e-5)
-OBJECTIVE_MARGIN = T("fmf", 1e-5)
+MARGIN = 1e-5
 ARMIJO = 1e-4
+#: The filter is emptied, and its ceiling lowered, once it has cut this many searches in a row.
+BLOCKED_SEARCHES = T("freset", 5)
 
 
-@dataclass(frozen=True)
-class Merit:
+class Merit(NamedTuple):
     objective: float
     violation: float
 
 
 class Filter:
     def __init__(self, violation: float, violation_limit: float) -> None:
-        self.ceiling = violation_limit * max(1.0, violation)
+        self._ceiling = violation_limit * max(1.0, violation)
         self._nearly_feasible = T("hmin", 1e-4) * max(1.0, violation)
         self._entries: list[Merit] = []
-        #: Whether the last refusal was due to a remembered point alone.
-        self.blocked = False
+        self._blocked, self._blocked_searches = False, 0
 
     def clear(self) -> None:
         self._entries.clear()
+
+    def begin_search(self, violation: float) -> None:
+        self._blocked_searches = self._blocked_searches + 1 if self._blocked else 0
+        self._blocked = False
+        if self._blocked_searches >= BLOCKED_SEARCHES and self._ceiling > 10 * violation:
+            self.clear()
+            self._ceiling, self._blocked_searches = 0.1 * self._ceiling, 0
 
     def remember(self, merit: Merit) -> None:
         self._entries = [
@@ -42,23 +48,29 @@ class Filter:
         self._entries.append(merit)
 
     def admits(self, trial: Merit, noise: Merit) -> bool:
-        return trial.violation <= self.ceiling and all(
+        return trial.violation <= self._ceiling and all(
             _improves(trial, entry, noise) for entry in self._entries
         )
 
-    def accepts(self, current: Merit, trial: Merit, slope: float, length: float, noise: Merit) -> bool:
+    def accepts(
+        self, current: Merit, trial: Merit, slope: float, length: float, noise: Merit
+    ) -> bool:
         """Judge a step of `length` along a direction on which the objective has this `slope`."""
         violation = max(current.violation - noise.violation, 0.0)
+        change = trial.objective - current.objective - noise.objective
         promises = slope < 0 and length * min(-slope, 1e100) ** 2.3 > min(violation, 1e100) ** 1.1
-        delivers = trial.objective - current.objective <= ARMIJO * length * slope + noise.objective
+        delivers = change <= ARMIJO * length * slope
         if promises and violation <= self._nearly_feasible:
             progress = delivers
+        elif not violation and trial.violation <= noise.violation:
+            # Closing the last of the violation may cost what the slope says.
+            progress = change <= 2 * length * slope
         else:
             progress = _improves(trial, current, noise)
         if not progress:
             return False
         if not self.admits(trial, noise):
-            self.blocked = trial.violation <= self.ceiling
+            self._blocked = trial.violation <= self._ceiling
             return False
         if violation and not (promises and delivers):
             self.remember(current)
@@ -66,8 +78,7 @@ class Filter:
 
 
 def _improves(trial: Merit, other: Merit, noise: Merit) -> bool:
-    return (
-        trial.violation <= (1 - VIOLATION_MARGIN) * other.violation
-        and other.violation > noise.violation
-        or trial.objective <= other.objective - OBJECTIVE_MARGIN * other.violation + noise.objective * (other.violation <= noise.violation)
-    )
+    if trial.violation < (1 - MARGIN) * other.violation:
+        return True
+    slack = noise.objective if other.violation <= noise.violation else -MARGIN * other.violation
+    return trial.objective <= other.objective + slack

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +16,14 @@ from pyomo_snopt.problem import Indices, Vector
 
 #: Powell's damping keeps this share of the old curvature along a step.
 DAMPING_THRESHOLD = T("powell", 0.2)
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """A BFGS matrix in the user's units: R for H = R'R, or else pairs of steps and changes."""
+
+    root: Vector | None = None
+    pairs: tuple[tuple[Vector, Vector], ...] = ()
 
 
 class ExactHessian:
@@ -36,6 +45,12 @@ class ExactHessian:
     def reset(self) -> bool:
         return False
 
+    def learned(self) -> None:
+        """Nor anything to keep for a hot start."""
+
+    def recall(self, learned: Learned | None) -> None:
+        """Nor anything to bring back."""
+
 
 class QuasiNewton(ABC):
     is_exact = False
@@ -44,11 +59,19 @@ class QuasiNewton(ABC):
     def __init__(self, model: Model, settings: Settings) -> None:
         self._model, self._settings = model, settings
         self.size = model.nonlinear_columns
+        self._scale, self._weight = model.scale[: self.size], abs(model.weight)
         self.updates = 0
         self._restart(1.0)
 
     @abstractmethod
     def at(self, point: Point, y: Vector) -> Curvature: ...
+
+    @abstractmethod
+    def learned(self) -> Learned: ...
+
+    @abstractmethod
+    def recall(self, learned: Learned | None) -> None:
+        """Start from an earlier solve's matrix, if it fits."""
 
     @abstractmethod
     def _restart(self, diagonal: float) -> None: ...
@@ -105,6 +128,13 @@ class FullMemory(QuasiNewton):
     def at(self, point: Point, y: Vector) -> Curvature:
         return Curvature(self._root.T.dot(self._root).take(self._flat), is_convex=T("qnconvex", False))
 
+    def learned(self) -> Learned:
+        return Learned(root=self._root * self._scale / np.sqrt(self._weight))
+
+    def recall(self, learned: Learned | None) -> None:
+        if learned is not None and learned.root is not None and len(learned.root) == self.size:
+            self._root, self.updates = learned.root / self._scale * np.sqrt(self._weight), 1
+
     def _restart(self, diagonal: float) -> None:
         self._root = np.sqrt(diagonal) * np.eye(self.size)
 
@@ -136,6 +166,16 @@ class LimitedMemory(QuasiNewton):
             return Curvature(entries, is_convex=True)
         return Curvature(entries, self._border, self._signs, is_convex=True)
 
+    def learned(self) -> Learned:
+        scale, weight = self._scale, self._weight
+        return Learned(pairs=tuple((s / scale, y * scale / weight) for s, y in self._pairs))
+
+    def recall(self, learned: Learned | None) -> None:
+        if learned is not None and learned.pairs and len(learned.pairs[0][0]) == self.size:
+            scale, weight = self._scale, self._weight
+            self._rebuild([(s * scale, y * weight / scale) for s, y in learned.pairs])
+            self.updates = 1
+
     def _restart(self, diagonal: float) -> None:
         self._sigma = diagonal
         self._pairs: list[tuple[Vector, Vector]] = []
@@ -146,7 +186,11 @@ class LimitedMemory(QuasiNewton):
         return result
 
     def _add(self, step: Vector, change: Vector, image: Vector) -> None:
-        pairs = [*self._pairs, (step, change)][-max(1, self._settings.hessian_updates) :]
+        self._rebuild([*self._pairs, (step, change)])
+
+    def _rebuild(self, pairs: list[tuple[Vector, Vector]]) -> None:
+        pairs = pairs[-max(1, self._settings.hessian_updates) :]
+        step, change = pairs[-1]
         a, b = step.dot(change) / step.dot(step), change.dot(change) / step.dot(change)
         self._restart([a, b, (a * b) ** 0.5][T("l0", 2)])
         border, signs = np.empty((2 * len(pairs), self.size)), np.tile([1.0, -1.0], len(pairs))

@@ -6,6 +6,7 @@ combination of x, x + p and x + p + d, so each satisfies the bounds and linear r
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from pyomo_snopt.engine.arrays import EPSILON, largest
 from pyomo_snopt.engine.filter import Filter, Merit
 from pyomo_snopt.engine.model import Point
-from pyomo_snopt.engine.qp import QP, QPSolution, solve_by_active_set
+from pyomo_snopt.engine.qp import QP, QPSolution, extend, solve_by_active_set
 from pyomo_snopt.engine.tune import T
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.problem import Indices, Vector
@@ -39,29 +40,30 @@ def merit(point: Point) -> Merit:
 def landing(space: Workspace, point: Point, step: Vector, states: Indices) -> Vector:
     """x + step, with the variables that the QP holds exactly on their bounds."""
     model, x = space.model, point.x + step
-    for side, bound in ((-1, model.lower[: model.n]), (1, model.upper[: model.n])):
+    held = states[: model.n]
+    if held.any():
+        bound = np.where(held < 0, model.lower[: model.n], model.upper[: model.n])
         near = np.abs(x - bound) <= 4 * EPSILON * (np.abs(point.x) + np.abs(step))
-        np.copyto(x, bound, where=near & (states[: model.n] == side))
+        np.copyto(x, bound, where=near & (held != 0))
     return x
 
 
 def search(
-    space: Workspace, filter_: Filter, point: Point, qp: QP, solution: QPSolution, feasible: bool, least: float = 0.0
+    space: Workspace, filter_: Filter, point: Point, qp: QP, solution: QPSolution, feasible: bool
 ) -> Step | None:
     model, step = space.model, solution.step
     current, noise = merit(point), space.noise(point)
     slope = float(point.gradient.dot(step))
-    first = length = min(1.0, space.step_limit(point.x) / max(space.reach(step), 1e-300))
-    if first < 1.0:
-        space.progress.flags += "l"
+    first = length = _first_length(space, point, step)
     shortest = first * (SHORTEST if feasible else SHORTEST_WHILE_INFEASIBLE)
     bend: Vector | float = 0.0
+    filter_.begin_search(point.violation)
 
     def passes(trial: Point) -> bool:
         accepted = filter_.accepts(current, merit(trial), slope, length, noise)
         return accepted and model.differentiate(trial)
 
-    while length >= max(shortest, min(least, first)):
+    while length >= shortest:
         if length == 1.0:
             x = landing(space, point, step, solution.states)
         else:
@@ -71,42 +73,91 @@ def search(
         trial = model.evaluate(x)
         if trial is None:
             space.progress.flags += "D"
-            shortest = first * SHORTEST
-            length *= 0.25
+            length, shortest = 0.25 * length, first * SHORTEST
             continue
         if passes(trial):
             return Step(trial, length, length < first)
-        if length == 1.0 and model.nonlinear_rows and trial.violation > T("socgate", 0.0) * point.violation:
-            corrected, last = solution, trial
-            for count in range(CORRECTIONS):
-                corrected = _corrected(space, point, qp, corrected, last)
-                if not corrected.solved or largest(corrected.step - step) > T("socmax", 1.0) * largest(step):
-                    break
-                again = model.evaluate(landing(space, point, corrected.step, corrected.states))
-                if again is not None and passes(again):
-                    return Step(again, 1.0)
-                if again is None or again.violation > 0.9 * last.violation:
-                    break
-                if not count and T("arc", 1):
-                    bend = corrected.step - step
-                last = again
+        if length == 1.0 and model.nonlinear_rows and trial.violation > 0:
+            corrected, bend = _correct_repeatedly(space, point, qp, solution, trial, passes)
+            if corrected is not None:
+                return Step(corrected, 1.0)
         length *= _shrinkage(point, trial, slope * length, noise)
         space.progress.check_time()
     return None
 
 
-def _corrected(
+def try_extended(
+    space: Workspace, filter_: Filter, point: Point, qp: QP, solution: QPSolution, radius: float
+) -> Step | None:
+    """Try the one step that `extend` proposes. It is a gamble, so it has more to prove."""
+    longer = extend(qp, solution, radius)
+    if longer is None or _first_length(space, point, longer.step) < 1.0:
+        return None
+    trial = space.model.evaluate(point.x + longer.step)
+    if trial is not None and space.model.nonlinear_rows and trial.violation > 0:
+        trial = corrected_point(space, point, qp, longer, trial)[0] or trial
+    if trial is None:
+        return None
+    prices = np.abs(solution.y)
+    penalty = float(prices.dot(np.abs(trial.shortfall) - np.abs(point.shortfall)))
+    slope = float(point.gradient.dot(longer.step))
+    if trial.f + penalty > point.f + T("extgain", 0.25) * min(point.gradient.dot(solution.step), 0.0):
+        return None
+    accepted = filter_.accepts(merit(point), merit(trial), slope, 1.0, space.noise(point))
+    return Step(trial, 1.0) if accepted and space.model.differentiate(trial) else None
+
+
+def corrected_point(
     space: Workspace, point: Point, qp: QP, solution: QPSolution, trial: Point
-) -> QPSolution:
+) -> tuple[Point | None, QPSolution]:
     """Solve the QP again, with each row moved by what its linearization missed at `trial`."""
     model = space.model
     missed = np.zeros(len(qp.lower))
     missed[model.n :] = trial.c - point.c - model.times(point.jacobian, solution.step)
     missed[model.n + model.nonlinear_rows :] = 0.0
+    # What the step was given beyond the QP's own solution stays in it.
     moved = replace(qp, lower=qp.lower - missed, upper=qp.upper - missed, iterations_limit=3)
+    if solution.gradient is not None:
+        moved.gradient = solution.gradient
     corrected = solve_by_active_set(moved, solution, patience=1, may_shift=False)
     space.progress.minors += corrected.iterations
-    return corrected
+    if not corrected.solved or largest(corrected.step - solution.step) > largest(solution.step):
+        return None, solution
+    return model.evaluate(landing(space, point, corrected.step, corrected.states)), corrected
+
+
+def _correct_repeatedly(
+    space: Workspace,
+    point: Point,
+    qp: QP,
+    solution: QPSolution,
+    trial: Point,
+    passes: Callable[[Point], bool],
+) -> tuple[Point | None, Vector | float]:
+    """Return a corrected point that passes, or else the correction to bend the search with."""
+    bend: Vector | float = 0.0
+    corrected = solution
+    for count in range(CORRECTIONS):
+        again, corrected = corrected_point(space, point, qp, corrected, trial)
+        if again is not None and passes(again):
+            return again, bend
+        if again is None or again.violation > 0.9 * trial.violation:
+            break
+        if not count:
+            bend = corrected.step - solution.step
+        trial = again
+    return None, bend
+
+
+def _first_length(space: Workspace, point: Point, step: Vector) -> float:
+    length = space.step_limit(point.x) / max(space.reach(step), 1e-300)
+    if space.shift.level:
+        # Where the model is nonconvex, each variable's own size is the safer yardstick.
+        relative = space.reach(step / (1.0 + np.abs(point.x)))
+        length = min(length, space.settings.major_step_limit / max(relative, 1e-300))
+    if length < 1.0:
+        space.progress.flags += "l"
+    return min(length, 1.0)
 
 
 def _shrinkage(point: Point, trial: Point, predicted: float, noise: Merit) -> float:

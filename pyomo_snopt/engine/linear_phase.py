@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import largest, max_at
-from pyomo_snopt.engine.model import Point
+from pyomo_snopt.engine.arrays import clip, largest, max_at
 from pyomo_snopt.engine.optimality import sizes
+from pyomo_snopt.engine.sides import inner_bounds
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.problem import Vector
 
-#: Prices of violating a row, per unit of the distance moved. The last makes this a phase-one LP.
-PRICES = (1e4, 1e8, 1e12)
+#: Prices of violating a row, per unit of the distance moved. The last make this a phase-one LP.
+PRICES = (1e6, 1e9, 1e12, 1e12)
 #: Linear variables move more freely, since no start value of theirs picks a local solution.
 LINEAR_VARIABLE_WEIGHT = 1e-2
 
@@ -26,38 +26,39 @@ class Projection:
     y: Vector
 
 
-def project(space: Workspace, x: Vector) -> Projection:
+def project(space: Workspace, x: Vector, push: float = 0.0) -> Projection:
+    """With a `push`, make one try at staying that far inside every bound."""
     model, n = space.model, space.model.n
-    linear = slice(model.nonlinear_rows, None)
+    lower, upper = inner_bounds(model.lower, model.upper, push)
+    nonlinear = slice(n, n + model.nonlinear_rows)
+    lower[nonlinear], upper[nonlinear] = -np.inf, np.inf
+    x, y = clip(x, lower[:n], upper[:n]), np.zeros(model.m)
+    if model.m == model.nonlinear_rows:
+        return Projection(x, True, y)
     entries = np.where(model.rows >= model.nonlinear_rows, model.linear_entries, 0.0)
     row_norms = max_at(model.rows, entries, model.m)
     row_norms[row_norms == 0] = 1.0
-    x, y = model.inside_bounds(x), np.zeros(model.m)
 
-    def look(x: Vector) -> tuple[Point, float]:
-        c = model.times(entries, x)
-        shortfall = model.shortfall(c)
-        shortfall[: model.nonlinear_rows] = 0.0
-        scale = model.scale[n:]
-        size = sizes(x, model.times(np.abs(entries), np.abs(x)) / scale)[n:]
-        return Point(x, 0.0, c, shortfall, 0.0), largest(shortfall / (scale * size))
+    def look(x: Vector) -> tuple[Vector, Vector, float]:
+        """Return the values, the rows' violations, and the largest of those relative to size."""
+        c, scale = model.times(entries, x), model.scale[n:]
+        shortfall = clip(c, lower[n:], upper[n:]) - c
+        size = sizes(model.user_x(x), model.times(np.abs(entries), np.abs(x)) / scale)[n:]
+        return np.concatenate((x, c)), shortfall, largest(shortfall / (scale * size))
 
     tolerance = space.settings.minor_feasibility_tolerance
-    point, violation = look(x)
-    for price in PRICES:
+    values, shortfall, violation = look(x)
+    for price in PRICES[:1] if push else PRICES:
         if violation <= 1e-3 * tolerance:
             break
-        distance = max(largest(point.shortfall / row_norms), 1e-6)
+        distance = max(largest(shortfall / row_norms), 1e-6)
         weights = np.full(n, LINEAR_VARIABLE_WEIGHT / distance)
         weights[: model.nonlinear_columns] = 1.0 / distance
         space.kkt.load(space.flat, entries, LINEAR_VARIABLE_WEIGHT / distance)
         space.shift.reset(weights)
-        qp = space.subproblem(point, np.zeros(n), length=distance)
-        qp.lower[n:][: model.nonlinear_rows] = -np.inf
-        qp.upper[n:][: model.nonlinear_rows] = np.inf
-        qp.elastic[linear] = price / row_norms[linear]
-        states = space.states_at(point)
+        qp = space.quadratic_program(values, lower, upper, np.zeros(n), price / row_norms, distance)
+        states = np.where(qp.lower > 0, -1, qp.upper < 0).astype(np.int8)
         solution = space.solve(qp, np.zeros(model.m), states)
-        point, violation = look(model.inside_bounds(point.x + solution.step))
-        y = solution.y / price
-    return Projection(point.x, violation <= tolerance, y)
+        x, y = clip(x + solution.step, lower[:n], upper[:n]), solution.y / price
+        values, shortfall, violation = look(x)
+    return Projection(x, violation <= tolerance, y)

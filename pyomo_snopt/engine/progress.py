@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -74,9 +75,12 @@ class Progress:
         if self._monitor is not None and self._monitor(line, model.user_x(iterate.point.x)):
             raise Halt(Info.STOPPED_BY_MONITOR)
 
+    def is_at_limit(self) -> bool:
+        return self.majors >= self.settings.major_iterations_limit
+
     def check_limits(self) -> None:
         """Call before each step."""
-        if self.majors >= self.settings.major_iterations_limit:
+        if self.is_at_limit():
             raise Halt(Info.MAJOR_ITERATIONS_LIMIT)
         if self.minors >= self.settings.iterations_limit:
             raise Halt(Info.ITERATIONS_LIMIT)
@@ -85,3 +89,14 @@ class Progress:
     def check_time(self) -> None:
         if perf_counter() >= self._deadline:
             raise Halt(Info.TIME_LIMIT)
+
+
+def unevaluated(model: Model, x: Vector, y: Vector | None = None) -> Iterate:
+    """An iterate with only the linear parts, for a solve that ends before any evaluation."""
+    c = model.times(model.linear_entries, x)
+    point = Point(x, math.nan, c, model.shortfall(c), math.inf)
+    point.gradient, point.jacobian = np.zeros(model.n), model.linear_entries
+    values = point.values
+    states = np.where(values <= model.lower + 1e-9, -1, values >= model.upper - 1e-9).astype(np.int8)
+    y = np.zeros(model.m) if y is None else y
+    return Iterate(model, point, y, states, Errors(math.inf, math.inf, math.inf))

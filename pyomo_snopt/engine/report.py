@@ -9,22 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_snopt.engine.arrays import largest
-from pyomo_snopt.engine.model import Errors, Model, Point
+from pyomo_snopt.engine.model import Model
 from pyomo_snopt.engine.progress import Iterate, Outcome, Progress
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Indices, Solution, Vector
 
 INFEASIBLE = (Info.INFEASIBLE_LINEAR, Info.INFEASIBLE_NONLINEAR)
-
-
-def unevaluated(model: Model, x: Vector, y: Vector | None = None) -> Iterate:
-    """An iterate with only the linear parts, for a solve that ends before any evaluation."""
-    c = model.times(model.linear_entries, x)
-    point = Point(x, math.nan, c, model.shortfall(c), math.inf)
-    point.gradient, point.jacobian = np.zeros(model.n), model.linear_entries
-    states = np.zeros(model.n + model.m, dtype=np.int8)
-    y = np.zeros(model.m) if y is None else y
-    return Iterate(model, point, y, states, Errors(math.inf, math.inf, math.inf))
 
 
 def report(outcome: Outcome, progress: Progress) -> Solution:

@@ -13,7 +13,7 @@ import numpy as np
 
 from pyomo_snopt.engine.arrays import largest, sum_at
 from pyomo_snopt.engine.kkt import Curvature
-from pyomo_snopt.engine.line_search import landing
+from pyomo_snopt.engine.line_search import corrected_point, landing
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Iterate, Outcome
 from pyomo_snopt.engine.qp import QPSolution
@@ -126,12 +126,7 @@ class _Restoration:
 
     def _corrected(self, solution: QPSolution, trial: Point) -> Point:
         """Follow a curved valley by a second-order correction; return the better point."""
-        from pyomo_snopt.engine.line_search import _corrected
-        space = self.space
-        corrected = _corrected(space, self.point, self.qp, solution, trial)
-        if not corrected.solved or largest(corrected.step - solution.step) > largest(solution.step):
-            return trial
-        again = space.model.evaluate(landing(space, self.point, corrected.step, corrected.states))
+        again, _ = corrected_point(self.space, self.point, self.qp, solution, trial)
         if again is None or self._cost(again.shortfall) >= self._cost(trial.shortfall):
             return trial
         return again

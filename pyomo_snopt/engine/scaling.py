@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+from enum import Enum
+
 import numpy as np
 
-from pyomo_snopt.engine.arrays import largest, max_at
+from pyomo_snopt.engine.arrays import clip, largest, max_at, sum_at
 from pyomo_snopt.engine.model import Model, Point
 from pyomo_snopt.engine.tune import T
 from pyomo_snopt.problem import Vector
 
+#: A row's and the objective's largest derivative is brought into these ranges, by at most the
+#: third figure upwards: a derivative can be small at the start by accident.
+ROW_RANGE = (T("rlo", 1.0), T("rhi", 10.0), T("rup", 1e2))
+OBJECTIVE_RANGE = (T("olo", 1.0), T("ohi", 100.0), T("oup", 1e6))
+EQUILIBRATION_PASSES = 10
 
-def power_of_two(factors: Vector) -> Vector:
-    result: Vector = np.exp2(np.round(np.log2(factors)))
-    return result
+
+class Columns(Enum):
+    """The units in which an attempt measures the variables."""
+
+    AS_GIVEN = 0
+    BY_MAGNITUDE = 1
+    EQUILIBRATED = 2
 
 
 def user_scaled(model: Model) -> Model:
@@ -22,25 +33,50 @@ def user_scaled(model: Model) -> Model:
         return model
     scale = model.scale
     if problem.scale_factors is not None:
-        scale = power_of_two(problem.scale_factors[model.kept])
-    weight = power_of_two(np.array([problem.objective_scale_factor or 1.0]))
-    return model.rescaled(scale, float(weight[0]))
+        scale = _power_of_two(problem.scale_factors[model.kept])
+    (weight,) = _power_of_two(np.array([problem.objective_scale_factor or 1.0]))
+    return model.rescaled(scale, float(weight))
 
 
-def gradient_scaled(model: Model, point: Point, by_magnitude: bool = False) -> Model:
-    """Bring each function's largest derivative into a moderate range, from above or below.
-
-    With `by_magnitude`, first measure each variable in units of its own size.
-    """
-    columns = np.ones(model.n)
-    if by_magnitude:
-        columns = power_of_two(1.0 / np.where(point.x != 0, np.clip(np.abs(point.x), T("magmin", 1.0), 1e12), 1.0))
-    rows = _into_range(max_at(model.rows, point.jacobian / columns[model.columns], model.m), T("rhi", 10.0), T("rlo", 1.0), T("rup", 1e2))
-    (weight,) = _into_range(np.array([largest(point.gradient / columns)]), T("ohi", 100.0), T("olo", 1.0), T("oup", 1e6))
-    scale = model.scale * np.concatenate((columns, rows))
+def scaled(model: Model, point: Point, columns: Columns | None, warm: bool) -> Model:
+    """A copy of the model, scaled further unless `columns` is None."""
+    if columns is None:
+        return model.rescaled(model.scale, abs(model.weight))
+    factors = np.ones(model.n)
+    if columns is Columns.BY_MAGNITUDE:
+        factors = _power_of_two(1.0 / clip(np.abs(point.x), 1.0, 1e12))
+    elif columns is Columns.EQUILIBRATED and model.m:
+        factors = _equilibrating_factors(model, point)
+    row_norms = max_at(model.rows, point.jacobian / factors[model.columns], model.m)
+    rows = _into_range(row_norms, *ROW_RANGE)
+    low, high, most = OBJECTIVE_RANGE
+    # Near a solution the gradient is small for a better reason than its units.
+    slope = np.array([largest(point.gradient / factors)])
+    (weight,) = _into_range(slope, low, high, 1.0 if warm else most)
+    scale = model.scale * np.concatenate((factors, rows))
     return model.rescaled(scale, abs(model.weight) * float(weight))
 
 
-def _into_range(norms: Vector, high: float, low: float, most: float) -> Vector:
+def _equilibrating_factors(model: Model, point: Point) -> Vector:
+    """Curtis and Reid's scaling: the logarithms of the Jacobian's entries, least in squares."""
+    sizes = np.abs(point.jacobian)
+    used = sizes > 1e-10 * max_at(model.rows, sizes, model.m)[model.rows]
+    rows, columns, logs = model.rows[used], model.columns[used], np.log2(sizes[used])
+    per_row = np.maximum(np.bincount(rows, minlength=model.m), 1)
+    per_column = np.maximum(np.bincount(columns, minlength=model.n), 1)
+    column_logs = np.zeros(model.n)
+    for _ in range(EQUILIBRATION_PASSES):
+        row_logs = sum_at(rows, logs - column_logs[columns], model.m) / per_row
+        column_logs = sum_at(columns, logs - row_logs[rows], model.n) / per_column
+    factors: Vector = np.exp2(clip(np.round(column_logs), -20, 20))
+    return factors
+
+
+def _into_range(norms: Vector, low: float, high: float, most: float) -> Vector:
     norms = np.where(norms > 1e-12, norms, 1.0)
-    return power_of_two(np.clip(np.clip(norms, low, high) / norms, 1e-10, most))
+    return _power_of_two(clip(clip(norms, low, high) / norms, 1e-10, most))
+
+
+def _power_of_two(factors: Vector) -> Vector:
+    result: Vector = np.exp2(np.round(np.log2(factors)))
+    return result

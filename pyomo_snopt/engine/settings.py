@@ -14,7 +14,7 @@ class Settings:
     major_feasibility_tolerance: float = 1e-6
     major_optimality_tolerance: float = 1e-6
     minor_feasibility_tolerance: float = 1e-6
-    major_iterations_limit: int = 3000
+    major_iterations_limit: int = 5000
     minor_iterations_limit: int = 500
     iterations_limit: int = 1_000_000
     #: Seconds; 0 stops at the first check.

@@ -93,4 +93,5 @@ class Shift:
             sums /= scale
         off_diagonal = sums - 2 * np.abs(diagonal)
         deficit = np.maximum(off_diagonal - diagonal, 0.0)
+        deficit = deficit + T("blend", 0.1) * deficit.max() + T("blendm", 0.0) * deficit.mean()
         return deficit + T("offw", 0.1) * np.abs(off_diagonal) + T("wfloor", 1e-8) * (kkt.slope if T("wslope", 1) else kkt.stiffness)

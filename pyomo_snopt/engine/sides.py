@@ -8,6 +8,18 @@ from pyomo_snopt.engine.arrays import sum_at
 from pyomo_snopt.problem import Indices, Mask, Vector
 
 
+def inner_bounds(lower: Vector, upper: Vector, push: float) -> tuple[Vector, Vector]:
+    """Move each finite bound inwards by `push` times its size or the interval's width."""
+    if not push:
+        return lower.copy(), upper.copy()
+    width = upper - lower
+    below, above = (
+        np.where(np.isfinite(bound), np.minimum(np.maximum(np.abs(bound), 1.0), width), 0.0)
+        for bound in (lower, upper)
+    )
+    return lower + push * below, upper - push * above
+
+
 class Sides:
     """Side k keeps `sign[k] * (v[index[k]] - bound[k])` nonnegative. Lower sides come first."""
 

@@ -1,202 +1,149 @@
-"""The major iteration: solve a QP, test for optimality, search along the step, repeat."""
+"""The major iteration: solve a QP, test for optimality, search along the step, repeat.
+
+When no step can be found, an infeasible iterate goes to restoration, and a feasible one gets a
+fresh Hessian or more damping. When that fails too, the attempt ends and the ladder decides.
+"""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
 from pyomo_snopt.engine import saddle
 from pyomo_snopt.engine.arrays import largest
 from pyomo_snopt.engine.filter import Filter
-from pyomo_snopt.engine.line_search import Step, landing, merit, search
+from pyomo_snopt.engine.line_search import Step, landing, merit, search, try_extended
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Iterate, Outcome
 from pyomo_snopt.engine.qp import QP, QPSolution
-from pyomo_snopt.engine.qp.extension import extend
 from pyomo_snopt.engine.restoration import restore
+from pyomo_snopt.engine.subproblem import Subproblems
 from pyomo_snopt.engine.tune import T
+from pyomo_snopt.engine.watch import Watch
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Indices, Vector
 
-LARGEST_ELASTIC_WEIGHT = 1e12
+#: Estimated derivatives switch to central differences below this optimality error.
+SHARPEN_BELOW = 1e-3
+#: Optimal iterates in a row after which the QP's promise of a further gain is ignored.
+OPTIMAL_PASSES = T("passes", 30)
+SADDLE_ESCAPES = T("escapes", 10)
+RESETS = T("nfail", 3)
+RESTORATIONS = T("nrest", 30)
 
 
 class SQP:
-    def __init__(self, space: Workspace, point: Point, y: Vector, states: Indices, warm: bool) -> None:
+    def __init__(
+        self, space: Workspace, point: Point, y: Vector, states: Indices, warm: bool
+    ) -> None:
         self.space, self.model, self.progress = space, space.model, space.progress
-        self.point, self.y, self.states = point, y, states
-        self.filter = Filter(point.violation, space.settings.violation_limit * T("vl", 1))
-        self.elastic = max(space.settings.elastic_weight * T("ew", 1e-2) * max(1.0, largest(point.gradient)), 10 * largest(y))
-        self.damping = 0.0
-        if not warm and self.model.nonlinear_rows and space.hessian.is_exact:
-            self.damping = T("damp0", 0.1) * largest(point.gradient) / (1 + largest(point.x))
+        self.point, self.y, self.states, self.warm = point, y, states, warm
+        self.filter = Filter(point.violation, space.settings.violation_limit)
+        self.subproblems = Subproblems(space)
+        self.subproblems.restart(point, y, trust_y=warm)
+        self.watch = Watch()
         self.length = 0.0
-        self.distance = 1e-3 if warm else 1.0
-        self.acceptable: Iterate | None = None
-        self.passes = 0
-        self.escapes = 0
-        self.saddle_point: Iterate | None = None
-        self.best: Iterate | None = None
-        self.idle = 0
-        self.records = [np.inf, np.inf, np.inf]
-        self.slow = 0
-        self.blocked = 0
-        self.restorations = 0
-        self.failures = 0
+        #: Iterates that passed the optimality test, to fall back on: the latest, and a saddle.
+        self.passed: Iterate | None = None
+        self.saddle: Iterate | None = None
+        self.steps = self.passes = self.escapes = self.resets = self.restorations = 0
 
-    def run(self) -> Outcome:
-        outcome = self._run()
-        for spare in (self.acceptable, self.saddle_point):
-            if spare is not None and outcome.info != Info.UNBOUNDED and (
-                outcome.info != Info.OPTIMAL or (spare is self.saddle_point and spare.point.f < outcome.iterate.point.f)
-            ):
-                outcome = Outcome(Info.OPTIMAL, spare)
-        return outcome
+    def run(self, budget: float = math.inf) -> Outcome:
+        """Iterate. After `budget` iterations, pause with INFO 32; a later call goes on."""
+        pause = self.progress.majors + budget
+        outcome = None
+        while outcome is None:
+            outcome = self._iterate(pause)
+        if outcome.info == Info.UNBOUNDED:
+            return outcome
+        optimal = [outcome.iterate if outcome.info == Info.OPTIMAL else self.passed, self.saddle]
+        best = min(filter(None, optimal), key=lambda iterate: iterate.point.f, default=None)
+        return outcome if best is None else Outcome(Info.OPTIMAL, best)
 
-    def _run(self) -> Outcome:
-        space, model = self.space, self.model
-        while True:
-            qp, solution = self._subproblem()
-            y = solution.y if model.has_objective else self.y
-            iterate = space.iterate(self.point, y, solution.states)
-            if space.is_feasible(iterate.errors) and not space.is_optimal(iterate.errors) and model.m:
-                earlier = space.iterate(self.point, self.y, solution.states)
-                iterate = min(iterate, earlier, key=lambda it: it.errors.optimality)
-            self.progress.record(iterate, self.length)
-            if T("debug", 0):
-                e = iterate.errors
-                print(f"{self.progress.majors:4} f {self.point.f:.10e} h {self.point.violation:.1e} fe {e.feasibility:.1e} op {e.optimality:.1e} a {self.length:.1e} p {largest(solution.step):.1e} x {largest(self.point.x):.1e} y {largest(y):.1e} dmp {self.damping:.0e} lvl {space.shift.level:.0e} el {self.elastic:.0e} c {space.kkt.caution:.0e} e {space.kkt.error:.0e} it {solution.iterations} act {np.count_nonzero(solution.states)} {self.progress.history[-1].flags}")
-            feasible = space.is_feasible(iterate.errors)
-            if iterate.errors.optimality < 1e-3 and feasible and model.problem.functions.sharpen():
-                self.progress.flags += "c"
-                if model.differentiate(self.point):
-                    continue
-            if self._has_converged(iterate, solution):
-                if self._leave_saddle(iterate, qp):
-                    continue
-                return Outcome(Info.OPTIMAL, self._finish(iterate, solution))
-            if self._is_unbounded(iterate):
-                return Outcome(Info.UNBOUNDED, iterate, solution.step)
-            self.progress.check_limits()
-            step = None
-            stalled = self._has_stalled(iterate)
-            if not stalled and (feasible or self._reduces_violation(solution)):
-                self.filter.blocked = False
-                step = self._extended_step(qp, solution) or search(space, self.filter, self.point, qp, solution, feasible)
-                self.blocked = self.blocked + 1 if self.filter.blocked else 0
-                if self.blocked >= T("freset", 5) and self.filter.ceiling > 10 * self.point.violation:
-                    self.filter.clear()
-                    self.filter.ceiling *= 0.1
-                    self.blocked = 0
+    def _iterate(self, pause: float) -> Outcome | None:
+        space = self.space
+        qp, solution = self.subproblems.solve(self.point, self.y, self.states)
+        self.states = solution.states
+        iterate = self._assess(solution)
+        feasible, optimal = space.is_feasible(iterate.errors), space.is_optimal(iterate.errors)
+        if feasible and iterate.errors.optimality < SHARPEN_BELOW and self._sharpen():
+            return None
+        self.progress.record(iterate, self.length)
+        if T("debug", 0):
+            e = iterate.errors
+            print(f"{self.progress.majors:4} f {self.point.f:.10e} h {self.point.violation:.1e} fe {e.feasibility:.1e} op {e.optimality:.1e} a {self.length:.1e} p {largest(solution.step):.1e} x {largest(self.point.x):.1e} y {largest(solution.y):.1e} dmp {self.subproblems.damping:.0e} lvl {space.shift.level:.0e} el {self.subproblems.elastic:.0e} c {space.kkt.caution:.0e} e {space.kkt.error:.0e} it {solution.iterations} act {np.count_nonzero(solution.states)} {self.progress.history[-1].flags}")
+        if optimal and self._has_settled(iterate, solution):
+            return self._conclude(iterate, qp, solution)
+        if feasible and space.runs_away(self.point):
+            return Outcome(Info.UNBOUNDED, iterate, solution.step)
+        self.progress.check_limits()
+        if self.progress.majors >= pause:
+            return Outcome(Info.MAJOR_ITERATIONS_LIMIT, iterate)
+        hopeful = feasible or self.subproblems.reduces_violation(self.point, solution)
+        if not self.watch.has_stalled(iterate, feasible) and hopeful:
+            step = self._extended_step(qp, solution)
+            step = step or search(space, self.filter, self.point, qp, solution, feasible)
             if step is not None:
                 self._take(step, solution)
-                continue
-            if space.is_optimal(iterate.errors):
-                if self._leave_saddle(iterate, qp):
-                    continue
-                return Outcome(Info.OPTIMAL, iterate)
-            outcome = self._recover(iterate, solution, stalled)
-            if outcome is not None:
-                return outcome
-
-    def _subproblem(self) -> tuple[QP, QPSolution]:
-        space, model, point = self.space, self.model, self.point
-        slope = largest(point.gradient) / (1 + largest(point.x))
-        if model.has_objective:
-            space.kkt.load(space.hessian.at(point, self.y), point.jacobian, slope)
-        else:
-            space.kkt.load(space.flat, point.jacobian, 1.0)
-            self.damping = 1.0
-        limit = space.step_limit(point.x)
-        dampings = raises = 0
-        while True:
-            space.shift.reset(self.damping)
-            qp = space.subproblem(point, point.gradient, self.elastic, self.distance)
-            solution = space.solve(qp, self.y * (not space.kkt.is_dense or T("ywarm", 1)), self.states)
-            while self._climbs(solution) and space.shift.increase():
-                solution = space.solve(qp, self.y, self.states)
-            if space.shift.level and T("margin", 0.3) and solution.solved:
-                p = solution.step
-                if self._curvature(p) * p.dot(p) < T("margin", 0.3) * p.dot(space.shift.diagonal * p) and (largest(p) > T("margind", 2) * self.distance):
-                    space.shift.increase(2.0)
-                    solution = space.solve(qp, solution.y, solution.states)
-            self.states = solution.states
-            reach = space.reach(solution.step)
-            runaway = not solution.solved and largest(solution.step) > 1e3 * limit
-            if runaway:
-                reach = largest(solution.step)
-            if (reach > T("over", 10) * limit or runaway) and dampings < 2 and model.has_objective:
-                dampings += 1
-                self.damping = max(self.damping + self._curvature(solution.step) * (reach / limit - 1), slope / limit * T("dfl", 1e-3))
-                if runaway and self.length == 1.0:
-                    self.damping = min(self.damping, slope / limit * 1e-3)
-                continue
-            if (np.abs(solution.states) == 2).any():
-                self.progress.flags += "i"
-                if not self._reduces_violation(solution, T("steer", 0.1)) and raises < T("nraise", 1) and self.elastic < LARGEST_ELASTIC_WEIGHT:
-                    raises += 1
-                    self.elastic *= T("eup", 100)
-                    continue
-            else:
-                self.elastic = min(max(self.elastic, T("eadapt", 10) * largest(solution.y)), LARGEST_ELASTIC_WEIGHT)
-            return qp, solution
-
-    def _extended_step(self, qp: QP, solution: QPSolution) -> Step | None:
-        space = self.space
-        length = largest(solution.step)
-        if not (space.shift.level and solution.solved and self.length == 1.0 and space.hessian.is_exact and T("ext", 1)):
+                return None
+        if optimal:
+            return self._conclude(iterate, qp, solution)
+        self.length = 0.0
+        if self._sharpen():
             return None
-        radius = min(T("extgrow", 3) * self.distance, space.step_limit(self.point.x))
-        if radius < 1.5 * length:
-            return None
-        longer = extend(qp, solution, radius)
-        if longer is None:
-            return None
-        step = search(space, self.filter, self.point, qp, longer, False, max(2 * length / largest(longer.step), 0.3) if T("extback", 0) else 1.0)
-        if step is not None:
-            solution.step, solution.y = longer.step, longer.y
-        return step
+        return self._reset(iterate, solution) if feasible else self._restore(iterate)
 
-    def _climbs(self, solution: QPSolution) -> bool:
-        """A local solution of a nonconvex QP can lie uphill, beyond a ridge."""
-        step, point = solution.step, self.point
-        if point.gradient.dot(step) <= 0 or self.space.kkt.curvature.is_convex:
-            return False
-        return self._curvature(step, True) < -1e-10 * self.space.kkt.stiffness
+    def _assess(self, solution: QPSolution) -> Iterate:
+        """Measure the point with the QP's multipliers, or with the old ones if they fit better."""
+        space, model = self.space, self.model
+        y = solution.y if model.has_objective else self.y
+        iterate = space.iterate(self.point, y, solution.states)
+        if model.m and space.is_feasible(iterate.errors) and not space.is_optimal(iterate.errors):
+            earlier = space.iterate(self.point, self.y, solution.states)
+            if earlier.errors.optimality < iterate.errors.optimality:
+                return earlier
+        return iterate
 
-    def _curvature(self, step: Vector, signed: bool = False) -> float:
-        """The QP's curvature along the step, per unit of squared length."""
-        product = self.space.kkt.product(np.concatenate((step, np.zeros(self.model.m))))
-        bend = step.dot(product[: len(step)] + self.space.shift.diagonal * step)
-        return max(float(bend / max(step.dot(step), 1e-300)), -np.inf if signed else 0.0)
-
-    def _reduces_violation(self, solution: QPSolution, share: float = T("elmin", 1e-2)) -> bool:
-        point, model = self.point, self.model
-        if solution.solved and not (np.abs(solution.states) == 2).any():
+    def _sharpen(self) -> bool:
+        model = self.model
+        if model.problem.functions.sharpen() and model.differentiate(self.point):
+            self.progress.flags += "c"
             return True
-        linearized = model.shortfall(point.c + model.times(point.jacobian, solution.step))
-        return float(np.abs(linearized).sum()) <= (1 - share) * point.violation + 1e-9
+        return False
 
-    def _has_converged(self, iterate: Iterate, solution: QPSolution) -> bool:
-        space, point = self.space, self.point
-        if not space.is_optimal(iterate.errors):
-            return False
-        self.acceptable = iterate
+    def _has_settled(self, iterate: Iterate, solution: QPSolution) -> bool:
+        """On a flat problem the optimality test passes early, so ask the QP what is left to gain."""
+        space = self.space
+        self.passed = iterate
         self.passes += 1
-        settings = space.settings
-        tolerance = settings.major_optimality_tolerance * (T("gain", 1e-2) if space.hessian.is_exact else T("qngain", 1e-1))
-        gain = abs(float(point.gradient.dot(solution.step)))
-        settled = gain <= tolerance * max(abs(point.f), min(1.0, abs(self.model.weight)))
-        settled &= iterate.errors.violation <= settings.major_feasibility_tolerance
-        return settled or self.passes > T("passes", 50)
+        if self.passes > OPTIMAL_PASSES or self.progress.is_at_limit():
+            return True
+        if iterate.errors.violation > space.settings.major_feasibility_tolerance:
+            return self.warm and not self.steps
+        if space.hessian.is_exact:
+            room = 1.0
+        elif self.warm and not self.steps:
+            return True  # a fresh BFGS matrix has no opinion
+        else:
+            room = T("qngain", 10.0)
+        gain = abs(float(self.point.gradient.dot(solution.step)))
+        return gain <= room * space.negligible_gain(self.point)
 
-    def _finish(self, iterate: Iterate, solution: QPSolution) -> Iterate:
+    def _conclude(self, iterate: Iterate, qp: QP, solution: QPSolution) -> Outcome | None:
+        if self.progress.is_at_limit():
+            return Outcome(Info.OPTIMAL, iterate)
+        if self._leave_saddle(iterate, qp):
+            return None
+        return Outcome(Info.OPTIMAL, self._polished(iterate, solution))
+
+    def _polished(self, iterate: Iterate, solution: QPSolution) -> Iterate:
         """The QP step in hand doubles the correct digits, and lands variables on their bounds."""
-        space, point, n = self.space, self.point, self.model.n
-        off_bounds = solution.step[solution.states[:n] != 0].any()
-        sizeable = (np.abs(solution.step) > 1e-9 * (1 + np.abs(point.x))).any()
-        at_limit = self.progress.majors >= space.settings.major_iterations_limit
-        if at_limit or not (off_bounds or (sizeable and space.hessian.is_exact)):
+        space, point = self.space, self.point
+        off_bounds = solution.step[solution.states[: self.model.n] != 0].any()
+        sizeable = (np.abs(solution.step) > T("polish", 1e-8) * (1 + np.abs(point.x))).any()
+        if not (off_bounds or (sizeable and space.hessian.is_exact)):
             return iterate
         trial = self.model.evaluate_fully(landing(space, point, solution.step, solution.states))
         if trial is None:
@@ -210,92 +157,67 @@ class SQP:
         return final
 
     def _leave_saddle(self, iterate: Iterate, qp: QP) -> bool:
-        space = self.space
-        if not space.hessian.is_exact or space.kkt.curvature.is_convex or self.escapes >= T("escapes", 10):
+        space, f = self.space, iterate.point.f
+        if not space.hessian.is_exact or space.kkt.curvature.is_convex:
             return False
-        if self.saddle_point is not None and iterate.point.f >= self.saddle_point.point.f - 1e-8 * abs(iterate.point.f):
-            return False
-        if self.progress.majors >= space.settings.major_iterations_limit:
+        no_better = self.saddle is not None and f >= self.saddle.point.f - 1e-8 * abs(f)
+        if no_better or self.escapes >= SADDLE_ESCAPES:
             return False
         point = saddle.escape(space, iterate, qp)
         if point is None:
             return False
         self.escapes += 1
-        self.saddle_point, self.acceptable, self.passes = iterate, None, 0
-        self.point, self.y, self.states, self.length = point, iterate.y, space.states_at(point), 1.0
-        self.distance = largest(point.x - iterate.point.x)
-        self.filter.clear()
-        self.records = [np.inf, np.inf, np.inf]
+        self.saddle, self.passed, self.passes = iterate, None, 0
+        self.point, self.y, self.length = point, iterate.y, 1.0
+        self.states = space.states_at(point)
+        self.subproblems.distance = largest(point.x - iterate.point.x)
+        # The old point was feasible, and there is no call to stray far from feasibility now.
+        self.filter = Filter(point.violation, max(2 * point.violation, 0.1))
+        self.watch.forget_records()
         self.progress.flags += "n"
         return True
 
-    def _is_unbounded(self, iterate: Iterate) -> bool:
-        settings, model = self.space.settings, self.model
-        runs_away = self.point.f / abs(model.weight) < -settings.unbounded_objective
-        runs_away |= largest(model.user_x(self.point.x)) > settings.unbounded_step_size
-        return runs_away and self.space.is_feasible(iterate.errors)
-
-    def _has_stalled(self, iterate: Iterate) -> bool:
-        point, errors = iterate.point, iterate.errors
-        feasible = self.space.is_feasible(errors)
-        if feasible and (self.best is None or errors.optimality < self.best.errors.optimality or point.f < self.best.point.f - 1e-8 * abs(point.f)):
-            self.best = iterate
-        objective, violation, optimality = self.records
-        gained = False
-        if point.f < objective - 1e-10 * abs(point.f) and (errors.feasibility < T("stallfeas", 1e-3)):
-            self.records[0], gained = point.f, True
-        if point.violation < 0.9 * violation and not feasible:
-            self.records[1], gained = point.violation, True
-        if errors.optimality < 0.5 * optimality and feasible:
-            self.records[2], gained = errors.optimality, True
-        self.idle = 0 if gained else self.idle + 1
-        if self.idle > (T("idle", 20) if feasible else T("idleinf", 30)):
-            self.idle = 0
-            return True
-        return False
+    def _extended_step(self, qp: QP, solution: QPSolution) -> Step | None:
+        space = self.space
+        if not (space.shift.level and solution.solved and self.length == 1.0 and T("ext", 1)):
+            return None
+        if not space.hessian.is_exact:
+            return None
+        radius = min(T("extgrow", 3) * self.subproblems.distance, space.step_limit(self.point.x))
+        return try_extended(space, self.filter, self.point, qp, solution, radius)
 
     def _take(self, step: Step, solution: QPSolution) -> None:
-        old, length = self.point, step.length
+        self.subproblems.learn(self.point, solution, step)
         if self.model.has_objective:
-            if step.was_cut and length < T("cutdamp", 0.2) and (self.space.hessian.is_exact or T("qndamp", 0)):
-                self.damping += self._curvature(solution.step) * T("dampshare", 0.3) / length
-            elif length == 1.0 or not step.was_cut:
-                self.damping *= T("dampdown", 0.1)
-                if self.damping < T("dampzero", 1e-3) * self._curvature(solution.step):
-                    self.damping = 0.0
-            self.y = self.y + (length if self.y.any() or T("y1", 0) else 1.0) * (solution.y - self.y)
-            self.space.hessian.update(old, step.point, solution.y if T("qny", 0) else self.y)
-        self.point, self.length = step.point, length
-        self.distance = max(length * largest(solution.step), 1e-8)
+            self.y = self.y + (step.length if self.y.any() else 1.0) * (solution.y - self.y)
+            self.space.hessian.update(self.point, step.point, solution.y if T("qny", 0) else self.y)
+        self.point, self.length = step.point, step.length
+        self.steps += 1
 
-    def _recover(self, iterate: Iterate, solution: QPSolution, stalled: bool) -> Outcome | None:
-        space, model = self.space, self.model
-        self.length = 0.0
-        if model.problem.functions.sharpen() and model.differentiate(self.point):
-            self.progress.flags += "c"
-            return None
-        if not space.is_feasible(iterate.errors):
-            return self._restore(iterate)
-        self.failures += 1
-        if self.failures <= T("nfail", 3):
-            self.filter.clear()
-            self.progress.flags += "R"
-            if not space.hessian.reset():
-                self.damping += 100 * self._curvature(solution.step)
-            return None
-        return Outcome(Info.CANNOT_IMPROVE, self.best or iterate)
+    def _reset(self, iterate: Iterate, solution: QPSolution) -> Outcome | None:
+        self.resets += 1
+        if self.resets > RESETS:
+            info = Info.UNDEFINED_REGION if "D" in self.progress.flags else Info.CANNOT_IMPROVE
+            return Outcome(info, self.watch.best or iterate)
+        self.filter.clear()
+        self.progress.flags += "R"
+        if not self.space.hessian.reset():
+            self.subproblems.shorten(solution, 100.0)
+        return None
 
     def _restore(self, iterate: Iterate) -> Outcome | None:
-        space, model, entry = self.space, self.model, self.point
+        space, model, entry, best = self.space, self.model, self.point, self.watch.best
         self.restorations += 1
-        if self.restorations > T("nrest", 30):
-            return Outcome(Info.CANNOT_SATISFY, self.best or iterate)
+        if self.restorations > RESTORATIONS:
+            return Outcome(Info.CANNOT_IMPROVE if best else Info.CANNOT_SATISFY, best or iterate)
         self.filter.remember(merit(entry))
         noise = space.noise(entry)
-        goal = T("rgoal", 0.1) ** min(self.restorations, T("rpow", 3)) * entry.violation * model.has_objective
+        # Ask for more each time, and with no objective to come back to, for everything.
+        goal = T("rgoal", 0.1) ** min(self.restorations, 3) * entry.violation * model.has_objective
+        negligible = 1e-2 * space.settings.major_feasibility_tolerance * model.scale[model.n :]
 
         def is_enough(point: Point) -> bool:
-            if largest(point.shortfall / model.scale[model.n :]) <= 1e-2 * space.settings.major_feasibility_tolerance:
+            if (np.abs(point.shortfall) <= negligible).all():
                 return True
             return point.violation <= goal and self.filter.admits(merit(point), noise)
 
@@ -303,19 +225,14 @@ class SQP:
         point = outcome.iterate.point
         if outcome.info != Info.FEASIBLE_POINT:
             if not space.is_feasible(outcome.iterate.errors):
-                if self.best is not None:
-                    return Outcome(Info.CANNOT_IMPROVE, self.best)
-                return outcome
+                return outcome if best is None else Outcome(Info.CANNOT_IMPROVE, best)
             # The rows hold to the tolerance and can do no better, so ask no more of them.
             model.absorb(point)
         if not self.filter.admits(merit(point), noise):
             self.filter.clear()
-        self.point, self.states, self.length = point, space.states_at(point), 1.0
-        self.records[1] = point.violation
-        if T("ry", 1) and model.has_objective:
-            self.y = np.zeros(model.m)
-            self.damping = T("damp0", 0.1) * largest(point.gradient) / (1 + largest(point.x))
-            self.elastic = space.settings.elastic_weight * T("ew", 1e-2) * max(1.0, largest(point.gradient))
-            if T("rreset", 1):
-                space.hessian.reset()
+        self.point, self.y, self.length = point, np.zeros(model.m), 1.0
+        self.states = space.states_at(point)
+        self.watch.note_restoration(point.violation)
+        self.subproblems.restart(point, self.y, trust_y=False)
+        space.hessian.reset()
         return None

@@ -43,22 +43,33 @@ class Workspace:
         self, point: Point, gradient: Vector, elastic: float = np.inf, length: float = 1.0
     ) -> QP:
         """The QP at `point`, whose Hessian and Jacobian are loaded. Nonlinear rows are elastic."""
-        values = point.values
+        model, prices = self.model, self.per_nonlinear_row(elastic, np.inf)
+        return self.quadratic_program(point.values, model.lower, model.upper, gradient, prices, length)
+
+    def quadratic_program(
+        self,
+        values: Vector,
+        lower: Vector,
+        upper: Vector,
+        gradient: Vector,
+        elastic: Vector,
+        length: float,
+    ) -> QP:
         return QP(
             self.kkt,
             self.shift,
             gradient,
-            self.model.lower - values,
-            self.model.upper - values,
-            self.per_nonlinear_row(elastic, np.inf),
+            lower - values,
+            upper - values,
+            elastic,
             self._primal_tolerance + 1e-14 * np.abs(values),
             self._dual_tolerance,
+            self.progress.check_time,
             length=length,
             iterations_limit=max(1, min(self.settings.minor_iterations_limit, INTERIOR_ITERATIONS)),
         )
 
     def solve(self, qp: QP, y: Vector, states: Indices) -> QPSolution:
-        self.progress.check_time()
         solution = solve_qp(qp, QPSolution(np.zeros(self.model.n), y, states))
         self.progress.minors += solution.iterations
         if not solution.solved:

@@ -37,11 +37,14 @@ class KKT:
         self.is_dense = dense
         self._on_diagonal = np.flatnonzero(pattern.hessian_rows == pattern.hessian_columns)
         self._diagonal_columns = pattern.hessian_columns[self._on_diagonal]
-        self.seconds = 0.0
-        self.factorizations = 0
-        self.solves = 0
+        self.begin_solve()
+
+    def begin_solve(self) -> None:
+        """Forget all that an earlier solve found out, so that it cannot change this one's path."""
+        self.seconds = self.error = 0.0
+        self.factorizations = self.solves = 0
+        #: A multiplier on the regularization, raised when rounding has spoiled the factors.
         self.caution = 1.0
-        self.error = 0.0
 
     def load(self, curvature: Curvature, jacobian: Vector, slope: float) -> None:
         """Set H and J. `slope` is the objective's gradient per unit of a typical step."""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from pyomo_snopt.engine.qp.active_set import solve_by_active_set
+from pyomo_snopt.engine.qp.extension import extend
 from pyomo_snopt.engine.qp.interior import solve_by_interior_point
 from pyomo_snopt.engine.qp.problem import QP, QPSolution
 from pyomo_snopt.engine.tune import T
 
-__all__ = ["QP", "QPSolution", "solve_by_active_set", "solve_qp"]
+__all__ = ["QP", "QPSolution", "extend", "solve_by_active_set", "solve_qp"]
 
 
 def solve_qp(qp: QP, guess: QPSolution) -> QPSolution:

@@ -22,6 +22,8 @@ def extend(qp: QP, solution: QPSolution, radius: float) -> QPSolution | None:
     """The KKT factors must be those of the solution's active set. None means no longer step."""
     kkt, n = qp.kkt, qp.kkt.n
     step, y, free = solution.step, solution.y, solution.states == FREE
+    if radius < 1.5 * largest(step):
+        return None
     values, _ = qp.respond(step, y)
     no_rows = np.zeros(kkt.m)
     residual = qp.shift.diagonal * step * free[:n]
@@ -46,13 +48,13 @@ def extend(qp: QP, solution: QPSolution, radius: float) -> QPSolution | None:
             break
         step, values = step + length * move, values + length * change
         residual = residual - length * kkt.product(direction)[:n] * free[:n]
-        if T("cgy", 0):
-            y = y - length * direction[n:]
         if length == room:
             break
     if largest(step - solution.step) <= 0.1 * largest(solution.step):
         return None
-    return QPSolution(step, y, solution.states)
+    extra = step - solution.step
+    pull = kkt.product(np.concatenate((extra, no_rows)))[:n] + qp.shift.diagonal * extra
+    return QPSolution(step, y, solution.states, gradient=qp.gradient - pull)
 
 
 def _room(values: Vector, change: Vector, lower: Vector | float, upper: Vector | float) -> float:

@@ -45,6 +45,7 @@ def solve_by_interior_point(qp: QP, guess: QPSolution) -> QPSolution:
     iterations = stalls = 0
     while iterations < qp.iterations_limit and stalls < 8:
         iterations += 1
+        qp.check_time()
         length = method.advance()
         if not length or largest(method.v[: qp.kkt.n]) > RUNAWAY * qp.length:
             break
@@ -83,19 +84,20 @@ class _InteriorPoint:
         self.bound = np.concatenate((qp.lower[groups[0]], qp.upper[groups[1]]))
         self.weight = qp.elastic[self.row]
         self.unbounded_rows = ~(has_lower | has_upper)[n:]
+        self.y0, self.restarts = y, 0
         self._start(y)
 
-    def _start(self, y: Vector) -> None:
+    def _start(self, y: Vector, reach: float = 0.0, force: float = 0.0) -> None:
         """Begin near p = 0 and y, as far inside as their residuals suggest."""
         qp, n = self.qp, self.n
         self.v = clip(np.zeros(len(qp.lower)), qp.lower, qp.upper)
         self.y = np.where(self.unbounded_rows, 0.0, clip(y, -0.9 * qp.elastic, 0.9 * qp.elastic))
         values, multipliers = qp.respond(self.v[:n], self.y)
-        reach = max(qp.length, largest(values - self.v))
+        reach = self.reach = max(reach, qp.length, largest(values - self.v))
         gaps = self.sign * (self.v[self.index] - self.bound)
         prices = np.maximum(self.sign * multipliers[self.index], 0.0) * (gaps <= reach)
         unexplained = multipliers - sum_at(self.index, self.sign * prices, len(self.v))
-        force = max(
+        force = self.force = max(force,
             largest(unexplained[~self.fixed]),
             T("ipf", 1e-2) * reach * (qp.kkt.stiffness + qp.shift.size),
         )
@@ -149,6 +151,13 @@ class _InteriorPoint:
         length = self._longest(direction, T("iptau", 0.995))
         if not np.isfinite(direction.v.sum() + direction.prices.sum()):
             return 0.0
+        self.iteration += 1
+        if length < T("iprs", 0.02) and self.iteration <= T("iprit", 3) and self.restarts < 2:
+            self.restarts += 1
+            reach = min(max(largest(affine.v[: self.n]), self.reach), 1e4 * self.reach)
+            force = min(max(largest(affine.prices), 10 * self.force), 1e4 * self.force)
+            self._start(self.y0, reach, force)
+            return 1.0
         self.closing = direction.gaps * prices < direction.prices * gaps  # Tapia's indicator
         self.v = self.v + length * direction.v
         self.y = self.y + length * direction.y

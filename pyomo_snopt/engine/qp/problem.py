@@ -10,6 +10,7 @@ g + (H + shift)p = J'y + z, and are nonnegative on lower bounds.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,8 @@ class QP:
     #: How far a bound may be crossed, and how wrong the sign of a multiplier may be.
     primal_tolerance: Vector
     dual_tolerance: Vector | float
+    #: Raises an exception when time is up.
+    check_time: Callable[[], None]
     softness: Vector | float = 0.0
     #: Roughly how long the step will be; it sets the interior method's first point.
     length: float = 1.0
@@ -54,3 +57,9 @@ class QPSolution:
     iterations: int = 0
     #: False when an iteration limit or rounding left only an estimate.
     solved: bool = True
+    #: The gradient for which this solves the QP, if that is not the QP's own.
+    gradient: Vector | None = None
+
+    @property
+    def is_elastic(self) -> bool:
+        return bool((np.abs(self.states) == ABOVE).any())

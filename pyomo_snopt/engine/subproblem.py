@@ -1,0 +1,134 @@
+"""The QP of a major iteration, and the two dials that steer it.
+
+The damping is added to the Hessian and stands in for a trust region: it rises when a step is far
+too long or the line search cuts it hard, and falls to zero again after full steps. The elastic
+weight is the price of violating a nonlinear row's linearization. It keeps the QP feasible and its
+multipliers bounded, and rises when it proves too low to make progress towards feasibility.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_snopt.engine.arrays import largest
+from pyomo_snopt.engine.line_search import Step
+from pyomo_snopt.engine.model import Point
+from pyomo_snopt.engine.qp import QP, QPSolution
+from pyomo_snopt.engine.tune import T
+from pyomo_snopt.engine.workspace import Workspace
+from pyomo_snopt.problem import Indices, Vector
+
+#: The first weight is this share of the option, which SNOPT applies to unscaled rows.
+ELASTIC_SHARE = T("ew", 1e-2)
+ELASTIC_GROWTH = T("eup", 100.0)
+LARGEST_ELASTIC_WEIGHT = 1e12
+#: An elastic step should remove this share of the violation, and is useless below the next one.
+WANTED_PROGRESS, LEAST_PROGRESS = T("steer", 0.1), T("elmin", 0.01)
+#: A step this many times the step limit points the wrong way; shortening it is not enough.
+FAR_TOO_LONG = T("over", 10.0)
+#: A step cut to less than this calls for damping.
+HARD_CUT = T("cutdamp", 0.2)
+
+
+class Subproblems:
+    def __init__(self, space: Workspace) -> None:
+        self._space = space
+        self.damping = self.elastic = 0.0
+        #: The length of the last step.
+        self.distance = 1.0
+
+    def restart(self, point: Point, y: Vector, trust_y: bool) -> None:
+        space = self._space
+        weight = ELASTIC_SHARE * space.settings.elastic_weight * max(1.0, largest(point.gradient))
+        self.elastic = max(weight, 10 * largest(y))
+        # Without multipliers the Hessian lacks the curvature of the rows.
+        blind = not trust_y and space.model.nonlinear_rows and space.hessian.is_exact
+        self.damping = T("damp0", 0.1) * space.slope(point) if blind else 0.0
+        self.distance = 1e-3 if trust_y else 1.0
+
+    def solve(self, point: Point, y: Vector, states: Indices) -> tuple[QP, QPSolution]:
+        space, model = self._space, self._space.model
+        if model.has_objective:
+            space.kkt.load(space.hessian.at(point, y), point.jacobian, space.slope(point))
+        else:  # the shortest step that satisfies the linearized rows
+            self.damping = T("nodamp", 1e-3) / (1.0 + largest(point.x))
+            space.kkt.load(space.flat, point.jacobian, self.damping)
+        dampings, raises = 2 * model.has_objective, 1
+        while True:
+            qp, solution = self._convexified(point, y, states)
+            states = solution.states
+            if dampings and self._damp_long_step(point, solution):
+                dampings -= 1
+                continue
+            if not solution.is_elastic:
+                wanted = min(10 * largest(solution.y), LARGEST_ELASTIC_WEIGHT)
+                self.elastic = max(self.elastic, wanted)
+                return qp, solution
+            space.progress.flags += "i"
+            can_raise = raises and self.elastic < LARGEST_ELASTIC_WEIGHT
+            if not can_raise or self.reduces_violation(point, solution, WANTED_PROGRESS):
+                return qp, solution
+            raises -= 1
+            self.elastic *= ELASTIC_GROWTH
+
+    def reduces_violation(
+        self, point: Point, solution: QPSolution, share: float = LEAST_PROGRESS
+    ) -> bool:
+        if solution.solved and not solution.is_elastic:
+            return True
+        model = self._space.model
+        linearized = model.shortfall(point.c + model.times(point.jacobian, solution.step))
+        return float(np.abs(linearized).sum()) <= (1 - share) * point.violation + 1e-9
+
+    def learn(self, point: Point, solution: QPSolution, step: Step) -> None:
+        """Adjust the damping to how the line search from `point` went."""
+        space = self._space
+        self.distance = max(largest(step.point.x - point.x), 1e-8)
+        if not step.was_cut:
+            self.damping *= T("dampdown", 0.1)
+            if self.damping and self.damping < 1e-3 * self._curvature(solution.step):
+                self.damping = 0.0
+        elif step.length < HARD_CUT and space.hessian.is_exact:
+            # Near the rounding level a cut says nothing about the model.
+            if abs(point.gradient.dot(solution.step)) > 1e3 * space.noise(point).objective:
+                self.shorten(solution, T("dampshare", 0.3) / step.length)
+
+    def shorten(self, solution: QPSolution, factor: float) -> None:
+        """Add the damping that would make this step about 1 + factor times shorter."""
+        self.damping += factor * max(self._curvature(solution.step), 0.0)
+
+    def _convexified(self, point: Point, y: Vector, states: Indices) -> tuple[QP, QPSolution]:
+        space, shift = self._space, self._space.shift
+        shift.reset(self.damping)
+        qp = space.subproblem(point, point.gradient, self.elastic, self.distance)
+        solution = space.solve(qp, y, states)
+        while self._climbs(point, solution.step) and shift.increase():
+            solution = space.solve(qp, y, states)
+        is_long = largest(solution.step) > T("margind", 2) * self.distance
+        if solution.solved and is_long and shift.barely_suffices(solution.step):
+            shift.increase(2.0)
+            solution = space.solve(qp, solution.y, solution.states)
+        return qp, solution
+
+    def _climbs(self, point: Point, step: Vector) -> bool:
+        """A local solution of a nonconvex QP can lie uphill, beyond a ridge."""
+        kkt = self._space.kkt
+        if kkt.curvature.is_convex or point.gradient.dot(step) <= 0:
+            return False
+        return self._curvature(step) < -1e-10 * kkt.stiffness
+
+    def _damp_long_step(self, point: Point, solution: QPSolution) -> bool:
+        space = self._space
+        limit = space.step_limit(point.x)
+        reach = space.reach(solution.step) if solution.solved else largest(solution.step)
+        if reach <= FAR_TOO_LONG * limit:
+            return False
+        self.shorten(solution, reach / limit - 1)
+        self.damping = max(self.damping, 1e-3 * largest(point.gradient) / limit**2)
+        return True
+
+    def _curvature(self, step: Vector) -> float:
+        """The QP's curvature along the step, per unit of squared length."""
+        space = self._space
+        bend = space.kkt.bend(step) + float(step.dot(space.shift.diagonal * step))
+        return bend / max(float(step.dot(step)), 1e-300)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_snopt.problem import Vector
 
-Ints: TypeAlias = NDArray[np.intp]
+Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 
+#: The type of large index arrays that no evaluation reads. numpy indexes fastest with intp.
+COMPACT = np.int32
 NO_INTS: Ints = np.empty(0, np.intp)
+_LARGE = 1000
 
 
 def offsets(sizes: Ints) -> Ints:
@@ -23,9 +26,15 @@ def offsets(sizes: Ints) -> Ints:
 
 def spans(starts: Ints, sizes: Ints) -> tuple[Ints, Ints]:
     """Concatenate the ranges starts[k] + arange(sizes[k]); return each item's k, and the items."""
+    if len(sizes) > _LARGE and sizes.max() <= 1:
+        segment = sizes.nonzero()[0]
+        return segment, starts[segment].astype(np.intp, copy=False)
     segment = np.arange(len(sizes)).repeat(sizes)
-    items = (starts + sizes - sizes.cumsum()).repeat(sizes)
-    items += np.arange(len(items))
+    shifts = sizes.cumsum(dtype=np.intp)
+    shifts -= sizes
+    shifts -= starts
+    items = np.arange(len(segment))
+    items -= shifts[segment]
     return segment, items
 
 
@@ -44,8 +53,16 @@ def distinct(keys: Ints, bound: int) -> tuple[Ints, Ints]:
     is_first = np.ones(len(keys), bool)
     np.not_equal(ordered[1:], ordered[:-1], out=is_first[1:])
     place = np.empty(len(keys), np.intp)
-    place[order] = is_first.cumsum() - 1
-    return ordered[is_first], place
+    unique = ordered[is_first]
+    is_first[:1] = False
+    place[order] = is_first.cumsum(out=ordered)
+    return unique, place
+
+
+def unflatten(keys: Ints, width: int) -> tuple[Ints, Ints]:
+    """Return the row and the column of each key; several times as fast as numpy's divmod."""
+    rows = keys // width
+    return rows, keys - rows * width
 
 
 def scatter_sum(places: Ints, terms: Vector, size: int) -> Vector:

@@ -7,25 +7,31 @@ import math
 import numpy as np
 
 from pyomo_snopt.autodiff.arrays import Ints
-from pyomo_snopt.autodiff.gradients import Gradients
+from pyomo_snopt.autodiff.gradients import GradientSweep
 from pyomo_snopt.autodiff.hessian import Hessian
+from pyomo_snopt.autodiff.tape import ForwardSweep
 from pyomo_snopt.problem import Vector
 
 
 class Evaluator:
-    """Gives NaN or infinity where the graph is undefined, and leaves numpy's warnings to the caller.
+    """Gives NaN or infinity where the graph is undefined; the caller silences numpy's warnings.
 
     The quick sweeps let 0 * inf spoil a result that is in fact defined. So a result that is not
     finite is computed again by the careful sweeps.
     """
 
     def __init__(
-        self, gradients: Gradients, variables: Ints, leaf_values: Vector, weights: Vector
+        self,
+        forward: ForwardSweep,
+        gradients: GradientSweep,
+        variables: Ints,
+        leaf_values: Vector,
+        weights: Vector,
     ) -> None:
-        self._tape = gradients.tape
-        self._plan = gradients
+        self._forward = forward
+        self._sweep = gradients
         self._variables = variables
-        self._values = np.empty(self._tape.size)
+        self._values = np.empty(self._forward.size)
         self._values[: len(leaf_values)] = leaf_values
         self._partials = weights
         self._has_zero_weights = not self._partials.all()
@@ -39,18 +45,18 @@ class Evaluator:
         if point != self._point:
             self._point, self._is_differentiated = None, False  # in case a call raises
             self._values[self._variables] = x
-            self._tape.evaluate(self._values, self._partials, self._has_zero_weights)
+            self._forward.evaluate(self._values, self._partials, self._has_zero_weights)
             self._point = point
 
     def outputs(self) -> Vector:
-        return self._values[self._tape.outputs]
+        return self._values[self._forward.outputs]
 
     def jacobian(self, places: Ints) -> Vector:
         """Return the entries at these places of `Gradients.jacobian_pattern`."""
         self._differentiate()
         entries = self._gradients[places]
         if not math.isfinite(entries.sum()):
-            self._plan.run(self._gradients, self._partials, careful=True)
+            self._sweep.run(self._gradients, self._partials, careful=True)
             entries = self._gradients[places]
         return entries
 
@@ -60,12 +66,12 @@ class Evaluator:
         state = self._values, self._partials, self._gradients
         entries = plan.run(*state, weights, careful=False)
         if not math.isfinite(entries.sum()):
-            self._plan.run(self._gradients, self._partials, careful=True)
+            self._sweep.run(self._gradients, self._partials, careful=True)
             entries = plan.run(*state, weights, careful=True)
         return entries
 
     def _differentiate(self) -> None:
         if not self._is_differentiated:
-            self._tape.differentiate(self._values, self._partials)
-            self._plan.run(self._gradients, self._partials, careful=False)
+            self._forward.differentiate(self._values, self._partials)
+            self._sweep.run(self._gradients, self._partials, careful=False)
             self._is_differentiated = True

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import NO_INTS, Ints, distinct, offsets, spans
+from pyomo_snopt.autodiff.arrays import COMPACT, NO_INTS, Ints, distinct, offsets, spans, unflatten
 from pyomo_snopt.autodiff.tape import Tape
 from pyomo_snopt.problem import Mask, Vector
 
@@ -28,6 +28,31 @@ class Cuts:
     length: int
 
 
+@dataclass(frozen=True)
+class GradientSweep:
+    #: For each level: where its entries go, and the edge, source and target of each product.
+    steps: list[tuple[slice, Ints, Ints, Ints | None]]
+    gates: Mask
+    variable_count: int
+    size: int
+
+    def allocate(self) -> Vector:
+        gradients = np.empty(self.size)
+        gradients[: self.variable_count] = 1
+        return gradients
+
+    def run(self, gradients: Vector, partials: Vector, careful: bool) -> None:
+        """Fill `gradients`. With `careful`, nothing passes a closed gate, not even NaN."""
+        for span, edges, sources, targets in self.steps:
+            products = partials[edges]
+            if careful:
+                closed = (products == 0) & self.gates[edges]
+            products *= gradients[sources]
+            if careful:
+                products[closed] = 0
+            gradients[span] = products if targets is None else np.bincount(targets, products)
+
+
 class Gradients:
     """The patterns of the gradients with respect to the leaves at the positions `variables`.
 
@@ -41,33 +66,34 @@ class Gradients:
         self.variable_count = count = len(variables)
         #: Where each node's gradient starts, its length, and the variable of each entry.
         self.start: Ints = np.zeros(tape.size, np.intp)
-        self.length: Ints = np.zeros(tape.size, np.intp)
-        self.columns: Ints = np.empty(count + 2 * len(tape.child), np.intp)
+        self.length: Ints = np.zeros(tape.size, COMPACT)
+        self.columns: Ints = np.empty(count + 2 * len(tape.child), COMPACT)
         self.size = count
         self.cut_nodes: list[Ints] = [NO_INTS]
         self.start[variables] = self.columns[:count] = np.arange(count)
         self.length[variables] = 1
         self._steps: list[tuple[slice, Ints, Ints, Ints | None]] = []
         for nodes, edges in tape.levels:
-            lengths = self.length[tape.child[edges]]
+            children = tape.child[edges].astype(np.intp)
+            lengths = self.length[children]
             budget -= int(lengths.sum())
             if budget < 0:
                 raise OverBudget
-            self._add_level(nodes, edges, lengths)
+            self._add_level(nodes, edges, self.start[children], lengths)
             if cuts is not None:
                 self._cut(nodes, cuts)
         self.columns = self.columns[: self.size]
 
-    def _add_level(self, nodes: slice, edges: slice, lengths: Ints) -> None:
+    def _add_level(self, nodes: slice, edges: slice, starts: Ints, lengths: Ints) -> None:
         tape, width, count = self.tape, max(self.variable_count, 1), nodes.stop - nodes.start
-        edge, sources = spans(self.start[tape.child[edges]], lengths)
+        edge, sources = spans(starts, lengths)
         edge += edges.start
-        keys = tape.owner[edge]
+        keys = tape.owner[edge].astype(np.intp)
         keys -= nodes.start
         keys *= width
         keys += self.columns[sources]
         entries, targets = distinct(keys, count * width)
-        owners, columns = np.divmod(entries, width)
+        owners, columns = unflatten(entries, width)
         self.length[nodes] = sizes = np.bincount(owners, minlength=count)
         self.start[nodes] = offsets(sizes)[:-1] + self.size
         span = self._append(columns)
@@ -81,7 +107,7 @@ class Gradients:
     def _append(self, columns: Ints) -> slice:
         span = slice(self.size, self.size + len(columns))
         if span.stop > len(self.columns):
-            grown = np.empty(2 * span.stop, np.intp)
+            grown = np.empty(2 * span.stop, COMPACT)
             grown[: self.size] = self.columns[: self.size]
             self.columns = grown
         self.columns[span] = columns
@@ -103,21 +129,5 @@ class Gradients:
         rows, places = spans(self.start[outputs], self.length[outputs])
         return rows, self.columns[places], places
 
-    def allocate(self) -> Vector:
-        gradients = np.empty(self.size)
-        gradients[: self.variable_count] = 1
-        return gradients
-
-    def run(self, gradients: Vector, partials: Vector, careful: bool) -> None:
-        """Fill `gradients`. With `careful`, nothing passes a closed gate, not even NaN."""
-        for span, edges, sources, targets in self._steps:
-            products = partials[edges]
-            if careful:
-                closed = (products == 0) & self.tape.gates[edges]
-            products *= gradients[sources]
-            if careful:
-                products[closed] = 0
-            if targets is None:
-                gradients[span] = products
-            else:
-                gradients[span] = np.bincount(targets, products)
+    def sweep(self) -> GradientSweep:
+        return GradientSweep(self._steps, self.tape.gates, self.variable_count, self.size)

@@ -75,7 +75,7 @@ class OperatorGroup(Group):
 
     def differentiate(self, values: Vector, partials: Vector) -> None:
         slopes = self.operator.first(values[self.nodes], *map(values.__getitem__, self.arguments))
-        for edges, slope in zip(self.argument_edges, slopes, strict=True):
+        for edges, slope in zip(self.argument_edges, slopes):
             partials[edges] = slope
 
     def pairs(self) -> list[tuple[Ints, Ints]]:

@@ -15,7 +15,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import NO_INTS, Ints, distinct, scatter_sum, spans
+from pyomo_snopt.autodiff.arrays import (
+    COMPACT,
+    NO_INTS,
+    Ints,
+    distinct,
+    scatter_sum,
+    spans,
+    unflatten,
+)
 from pyomo_snopt.autodiff.gradients import Gradients
 from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup
 from pyomo_snopt.autodiff.tape import ReverseSweep
@@ -58,7 +66,7 @@ class Pairs:
                     squares.append(np.full(len(left), left is right))
         left, right = np.concatenate(lefts), np.concatenate(rights)
         left_length, right_length = gradients.length[left], gradients.length[right]
-        costs = left_length * right_length
+        costs = np.multiply(left_length, right_length, dtype=np.intp)
         dense, columns = _choose_dense(gradients, left, right, costs)
         return cls(
             left,
@@ -105,7 +113,7 @@ class _DenseProduct:
 
     def _square(self, gradients: Vector, weights: Vector) -> Vector:
         left, right = np.zeros(self.shape), np.zeros(self.shape)
-        for matrix, (places, entries) in zip((left, right), self.sides, strict=True):
+        for matrix, (places, entries) in zip((left, right), self.sides):
             matrix.ravel()[places] = gradients[entries]
             matrix[weights == 0] = 0
         right *= weights[:, None]
@@ -123,21 +131,23 @@ class Hessian:
     """
 
     def __init__(self, gradients: Gradients, pairs: Pairs, rank: Ints) -> None:
-        self.tape = tape = gradients.tape
+        tape = gradients.tape
+        self._outputs, self._node_count = tape.outputs, tape.size
         self._reverse = ReverseSweep(tape, tape.child >= tape.leaf_count)
         self._curved = [group for group in tape.groups if group.pairs()]
         self._dense = _DenseProduct(gradients, pairs) if len(pairs.dense) else None
+        rank = rank.astype(COMPACT)
         rows, columns = self._plan_products(gradients, pairs, rank)
         if self._dense:
             rows = np.concatenate([rows, rank[self._dense.rows]])
             columns = np.concatenate([columns, rank[self._dense.columns]])
         width = int(rank.max(initial=0)) + 1
-        keys = np.maximum(rows, columns)
+        keys = np.maximum(rows, columns, dtype=np.intp)
         keys *= width
         keys += np.minimum(rows, columns, out=rows)
         del rows, columns
         entries, self._targets = distinct(keys, width * width)
-        self.rows, self.columns = np.divmod(entries, width)
+        self.rows, self.columns = unflatten(entries, width)
 
     def _plan_products(self, gradients: Gradients, pairs: Pairs, rank: Ints) -> tuple[Ints, Ints]:
         """List the products of entries, and return the two variables of each."""
@@ -149,7 +159,9 @@ class Hessian:
         # A square needs only one triangle: each entry meets those up to itself.
         counts = np.where(pairs.is_square[pair], left - first + 1, length[pairs.right[pair]])
         source, self._right = spans(first, counts)
+        del first, counts
         self._pair, self._left = pair[source], left[source]
+        del pair, left, source
         rows, columns = gradients.columns[self._left], gradients.columns[self._right]
         self._doubled = ((rows == columns) & ~pairs.is_square[self._pair]).nonzero()[0]
         return rank[rows], rank[columns]
@@ -160,7 +172,7 @@ class Hessian:
         """Return the entries. With `careful`, a node with a zero adjoint adds nothing at all."""
         if not len(self.rows):
             return np.empty(0)
-        adjoints = scatter_sum(self.tape.outputs, weights, self.tape.size)
+        adjoints = scatter_sum(self._outputs, weights, self._node_count)
         self._reverse.run(adjoints, partials, careful)
         batches = []
         for group in self._curved:

@@ -9,10 +9,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import Ints, offsets, spans
+from pyomo_snopt.autodiff.arrays import COMPACT, Ints, offsets, spans
 from pyomo_snopt.autodiff.groups import CallGroup, Group, OperatorGroup, SumGroup
 from pyomo_snopt.autodiff.operators import CALL, OPERATORS, SUM, Call
 from pyomo_snopt.problem import Mask, Vector
+
+_WHOLE_SWEEPS = 16
+#: The most nodes in one array operation, so that its temporaries stay in the processor's cache.
+_BLOCK = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -33,67 +37,94 @@ class Graph:
         return Graph(self.operators, self.owner[edges], self.child[edges], self.calls)
 
 
+@dataclass(frozen=True)
+class ForwardSweep:
+    """Works in place on `values`, by position, and `partials`, by edge of the tape.
+
+    The caller supplies the values of the leaves and the weights of the sums, and silences
+    floating-point warnings.
+    """
+
+    groups: list[Group]
+    size: int
+    outputs: Ints
+
+    def evaluate(self, values: Vector, partials: Vector, has_zero_weights: bool = True) -> None:
+        for group in self.groups:
+            group.evaluate(values, partials, has_zero_weights)
+
+    def differentiate(self, values: Vector, partials: Vector) -> None:
+        for group in self.groups:
+            group.differentiate(values, partials)
+
+
 class Tape:
     """The nodes that a graph's edges and outputs touch, renumbered by position: leaves first.
 
-    The sweeps work in place on `values`, by position, and `partials`, by edge of the tape. They
-    leave it to the caller to silence floating-point warnings.
+    The sweeps that are planned from a tape do not refer to it, so it can go once they exist.
     """
 
     def __init__(self, graph: Graph, outputs: Ints) -> None:
         count = len(graph.operators)
-        sizes = np.bincount(graph.owner, minlength=count)
-        is_argument = np.zeros(count, bool)
-        is_argument[graph.child] = True
-        depth = _depths(graph, sizes)
-        is_inner = depth > 0
-        # Sums that nothing uses wait until the end, where they make a single group.
-        depth[is_inner & ~is_argument & (graph.operators == SUM)] = depth.max(initial=0)
-        is_used = is_argument | is_inner
-        is_used[outputs] = True
-        used = is_used.nonzero()[0]
+        sizes = np.bincount(graph.owner, minlength=count).astype(COMPACT)
         kinds = CALL + len(graph.calls) + 1
-        keys = depth[used] * kinds + (graph.operators[used] - SUM) * is_inner[used]
+        used, keys = _sort_keys(graph, sizes, outputs, kinds)
         order = keys.argsort(kind="stable")
-
-        #: The graph's node at each position, and the graph's edge behind each edge of the tape.
-        self.nodes: Ints = used[order]
+        #: The graph's node at each position.
+        self.nodes: Ints = used[order].astype(COMPACT)
         self.size = len(used)
-        self.owner, self.edges = spans(offsets(sizes)[self.nodes], sizes[self.nodes])
-        position = np.empty(count, np.intp)
-        position[self.nodes] = np.arange(self.size)
-        self.child: Ints = position[graph.child[self.edges]]
-        self.outputs: Ints = position[outputs]
-        self.leaf_count = self.size - int(np.count_nonzero(is_inner))
-        self.groups: list[Group] = []
-        #: The nodes and the edges of each depth.
-        self.levels: list[tuple[slice, slice]] = []
-        self._form_groups(keys[order], kinds, offsets(sizes[self.nodes]), graph.calls)
+        keys = keys[order]
+        del used, order
+        self.leaf_count = int(keys.searchsorted(kinds))
+        position = np.empty(count, COMPACT)
+        position[self.nodes] = np.arange(self.size, dtype=COMPACT)
+        self.outputs: Ints = position[outputs].astype(np.intp)
 
-    def _form_groups(self, keys: Ints, kinds: int, first_edge: Ints, calls: Sequence[Call]) -> None:
-        if self.leaf_count == self.size:
-            return
-        changes = ((keys[1:] != keys[:-1]).nonzero()[0] + 1).tolist()
-        for start, stop in pairwise([*changes, self.size]):
-            depth, kind = divmod(int(keys[start]), kinds)
-            code = kind + SUM
-            nodes, edges = slice(start, stop), slice(int(first_edge[start]), int(first_edge[stop]))
-            children = self.child[edges]
+        first_edge = offsets(sizes[self.nodes])
+        #: The graph's edge behind each edge of the tape, and the positions of its two ends.
+        self.edges: Ints = np.empty(len(graph.owner), COMPACT)
+        self.owner: Ints = np.empty_like(self.edges)
+        self.child: Ints = np.empty_like(self.edges)
+        #: The nodes and edges of each depth, in turn; a large depth comes in several pieces.
+        self.levels: list[tuple[slice, slice]] = []
+        blocks = self._cut_into_blocks(keys, kinds, first_edge)
+        graph_first_edge = offsets(sizes)
+        for nodes, edges in self.levels:
+            originals = self.nodes[nodes].astype(np.intp)
+            owner, sources = spans(graph_first_edge[originals], sizes[originals])
+            self.edges[edges], self.owner[edges] = sources, owner + nodes.start
+            self.child[edges] = position[graph.child[sources]]
+        self.groups: list[Group] = []
+        for code, nodes, edges in blocks:
+            children = self.child[edges].astype(np.intp)
+            group: Group
             if code == SUM:
-                self.groups.append(
-                    SumGroup(nodes, edges, children, first_edge[nodes] - edges.start)
-                )
+                group = SumGroup(nodes, edges, children, first_edge[nodes] - edges.start)
             elif code < CALL:
-                self.groups.append(OperatorGroup(nodes, edges, children, OPERATORS[code]))
+                group = OperatorGroup(nodes, edges, children, OPERATORS[code])
             else:
-                self.groups.append(CallGroup(nodes, edges, children, calls[code - CALL]))
-            if depth == len(self.levels):
-                earlier_nodes, earlier_edges = self.levels.pop()
-                nodes, edges = (
-                    slice(earlier_nodes.start, stop),
-                    slice(earlier_edges.start, edges.stop),
-                )
-            self.levels.append((nodes, edges))
+                group = CallGroup(nodes, edges, children, graph.calls[code - CALL])
+            self.groups.append(group)
+        self.forward = ForwardSweep(self.groups, self.size, self.outputs)
+
+    def _cut_into_blocks(
+        self, keys: Ints, kinds: int, first_edge: Ints
+    ) -> list[tuple[int, slice, slice]]:
+        """Return the operator, nodes and edges of each group, and note the levels."""
+        changes = ((keys[1:] != keys[:-1]).nonzero()[0] + 1).tolist()
+        blocks, last_depth = [], 0
+        for first, last in pairwise([*changes, self.size]):
+            depth, kind = divmod(int(keys[first]), kinds)
+            step = _BLOCK if kind + SUM < CALL else last - first
+            for start in range(first, last, step):
+                stop = min(start + step, last)
+                end = int(first_edge[stop])
+                blocks.append((kind + SUM, slice(start, stop), slice(int(first_edge[start]), end)))
+                if depth == last_depth and stop - self.levels[-1][0].start <= _BLOCK:
+                    start = self.levels.pop()[0].start
+                self.levels.append((slice(start, stop), slice(int(first_edge[start]), end)))
+                last_depth = depth
+        return blocks
 
     @property
     def leaves(self) -> Ints:
@@ -108,27 +139,13 @@ class Tape:
             gates[group.edges] = group.gates
         return gates
 
-    def load(self, node_values: Vector, edge_weights: Vector) -> tuple[Vector, Vector]:
-        """Return new `values` and `partials` from the graph's leaf values and weights of sums."""
-        values = np.empty(self.size)
-        values[: self.leaf_count] = node_values[self.leaves]
-        return values, edge_weights[self.edges]
-
-    def evaluate(self, values: Vector, partials: Vector, has_zero_weights: bool = True) -> None:
-        for group in self.groups:
-            group.evaluate(values, partials, has_zero_weights)
-
-    def differentiate(self, values: Vector, partials: Vector) -> None:
-        for group in self.groups:
-            group.differentiate(values, partials)
-
 
 class ReverseSweep:
     """Carries adjoints from the outputs down the chosen edges of a tape."""
 
     def __init__(self, tape: Tape, chosen: Mask) -> None:
         edges = chosen.nonzero()[0]
-        owner, child = tape.owner[edges], tape.child[edges]
+        owner, child = tape.owner[edges].astype(np.intp), tape.child[edges].astype(np.intp)
         ends = edges.searchsorted([level.stop for _, level in tape.levels]).tolist()
         self._steps = [
             (edges[start:stop], owner[start:stop], child[start:stop])
@@ -146,13 +163,39 @@ class ReverseSweep:
             np.add.at(adjoints, child, flow)
 
 
+def _sort_keys(graph: Graph, sizes: Ints, outputs: Ints, kinds: int) -> tuple[Ints, Ints]:
+    """Return the nodes in use, and for each a key of its depth and operator; 0 for a leaf."""
+    is_used = np.zeros(len(sizes), bool)
+    is_used[graph.child] = True
+    keys = _depths(graph, sizes)
+    is_inner = keys > 0
+    # Sums that nothing uses wait until the end, where they make a single group.
+    keys[is_inner & ~is_used & (graph.operators == SUM)] = keys.max(initial=0)
+    keys *= kinds
+    keys += graph.operators - SUM
+    keys *= is_inner
+    is_used |= is_inner
+    is_used[outputs] = True
+    used = is_used.nonzero()[0]
+    # numpy sorts 16-bit keys by radix, in linear time.
+    return used, keys[used].astype(np.int16 if keys.max(initial=0) < 1 << 15 else np.intp)
+
+
 def _depths(graph: Graph, sizes: Ints) -> Ints:
     """Return each node's longest distance from a leaf."""
     is_inner = sizes > 0
-    to_inner = is_inner[graph.child]
-    # A plain loop, because sweeping the whole graph once per depth is quadratic on a deep one.
-    depth = is_inner.astype(np.intp).tolist()
-    for owner, child in zip(graph.owner[to_inner].data, graph.child[to_inner].data, strict=True):
-        if depth[child] >= depth[owner]:
-            depth[owner] = depth[child] + 1
-    return np.fromiter(depth, np.intp, len(depth))
+    depth = is_inner.astype(np.intp)
+    to_inner = is_inner[graph.child].nonzero()[0]
+    owner, child = graph.owner[to_inner].astype(np.intp), graph.child[to_inner].astype(np.intp)
+    for level in range(2, _WHOLE_SWEEPS):
+        if len(owner) < 50:
+            break
+        depth[owner] = level
+        unsettled = (depth[child] == level).nonzero()[0]
+        owner, child = owner[unsettled], child[unsettled]
+    # A plain loop does the rest, because a sweep for every depth is quadratic on a deep graph.
+    view = depth.data
+    for above, below in zip(owner.data, child.data):
+        if view[below] >= view[above]:
+            view[above] = view[below] + 1
+    return depth

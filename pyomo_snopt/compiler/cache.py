@@ -102,7 +102,7 @@ def _are_same(new: Sequence[Any], old: Sequence[Any]) -> bool:
         return False
     return all(map(is_, new, old)) or all(
         a is b or (type(a) in native_types and type(a) is type(b) and a == b)
-        for a, b in zip(new, old, strict=True)
+        for a, b in zip(new, old)
     )
 
 

@@ -96,8 +96,8 @@ class CompiledModel:
         model, tape = self.structure.model, self.structure.passive_tape
         node_values = readings.leaf_values(model)
         if tape is not None:
-            values, partials = tape.load(node_values, model.weights[self.structure.passive_edges])
-            tape.evaluate(values, partials)
+            values = node_values[tape.nodes]
+            tape.forward.evaluate(values, model.weights[self.structure.passive_edges[tape.edges]])
             node_values[tape.nodes] = values
         return node_values
 
@@ -113,13 +113,13 @@ class CompiledModel:
             evaluator = s.affine.evaluator(self._node_values, coefficients)
             evaluator.move(np.zeros(len(s.affine.variables)))
             constants[s.affine.roots] += evaluator.outputs()
-            entries = np.append(entries, evaluator.jacobian(s.affine_places))
+            entries = np.append(entries, evaluator.jacobian(s.affine.places))
         data = scatter_sum(s.linear_slots, entries, len(s.indices))
         constants = constants[s.row_order]
         overflowed = [*s.indices[~np.isfinite(data)], *(~np.isfinite(constants)).nonzero()[0]]
         if overflowed:
             name = _name_of(s, s.n + overflowed[0])
-            raise InvalidValueError(f"A coefficient or constant of '{name}' overflows: rescale it")
+            raise InvalidValueError(f"A coefficient or constant of '{name}' is infinite: rescale")
         return data, constants
 
     def _bounds(self, constants: Vector) -> tuple[Vector, Vector]:
@@ -151,11 +151,12 @@ class CompiledModel:
             problem.objective_scale_factor = factor
         if user.ignored:
             self.notes.append(
-                f"The scaling_factor of {quoted(user.ignored)} is not a positive number, so 1 is used."
+                f"The scaling_factor of {quoted(user.ignored)} is not a positive number, "
+                "so 1 is used."
             )
 
     def start_point(self) -> Vector:
-        """Return every column's start: the Var's current value, or a sensible one if it has none."""
+        """Return each column's start: the Var's current value, or else a sensible one."""
         return start.start_point(self.structure, self.problem, self._node_values)
 
     def explain_undefined(self, x: Vector) -> UndefinedTerm | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
 
-from pyomo.core.base import Block, Constraint, Objective, Suffix
+from pyomo.core.base import Block, Constraint, Objective, Suffix, Var
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.kernel import base as kernel
 
@@ -28,6 +28,7 @@ _is_active = attrgetter("active")
 
 @dataclass
 class Components:
+    blocks: list[Any]
     constraints: list[Any] = field(default_factory=list)
     objective: Any = None
     grey_boxes: list[Any] = field(default_factory=list)
@@ -44,9 +45,9 @@ def find_components(model: Any) -> Components:
         raise ModelError(f"'{model.name}' is abstract: solve the result of its create_instance()")
     if not model.active:
         raise ModelError(f"'{model.name}' is deactivated: activate it before solving it")
-    found = Components()
-    objectives: list[Any] = []
     blocks = list(model.block_data_objects(active=True))
+    found = Components(blocks)
+    objectives: list[Any] = []
     for block in blocks:
         for declared in block.collect_ctypes(descend_into=False):
             ctype = kernel._kernel_ctype_backmap.get(declared, declared)
@@ -81,8 +82,21 @@ def _active_members(block: Any, ctype: Any) -> list[Any]:
     return members
 
 
+def declared_variables(blocks: list[Any]) -> list[Any]:
+    """Return the Vars that these blocks own, in the order of their declaration."""
+    variables: list[Any] = []
+    for block in blocks:
+        if isinstance(block, kernel.ICategorizedObject):
+            variables += block.component_data_objects(Var, descend_into=False)
+            continue
+        for component in block.component_map(Var).values():
+            if not component.is_reference():
+                variables += component._data.values()  # values() would look up every index
+    return variables
+
+
 def _once_each(components: list[Any]) -> list[Any]:
-    return list(dict(zip(map(id, components), components, strict=True)).values())
+    return list(dict(zip(map(id, components), components)).values())
 
 
 def _scaling_suffixes(block: Any) -> list[Any]:
@@ -110,4 +124,11 @@ def _only_objective(objectives: list[Any], grey_boxes: list[Any]) -> Any:
 
 
 def has_objective(grey_box: Any) -> bool:
-    return bool(getattr(grey_box.get_external_model(), "has_objective", bool)())
+    return bool(getattr(external_model(grey_box), "has_objective", bool)())
+
+
+def external_model(grey_box: Any) -> Any:
+    try:
+        return grey_box.get_external_model()
+    except AttributeError:  # It was never given one.
+        return None

@@ -23,7 +23,7 @@ def difference_quotients(
     """
     center = function(x)
     rows = np.full((len(moving), len(center)), np.nan)
-    for row, index, variable in zip(rows, moving, variables, strict=True):
+    for row, index, variable in zip(rows, moving, variables):
         lower, upper = (None, None) if variable is None else variable.bounds
         below = np.inf if lower is None else x[index] - lower
         above = np.inf if upper is None else upper - x[index]

@@ -1,9 +1,8 @@
-"""Reads Pyomo expressions into a graph.
+"""Reads Pyomo expressions into a graph, one node at a time.
 
-This is the compiler's inner loop, so it is plain recursion with one handler per node type:
-Pyomo's own visitors cost more per node before they do any work. Every handler starts a child
-with `seen(id(child)) or HANDLERS[type(child)](self, child)`, written out to save a call, and
-records its own node, so a shared subexpression is read once whether or not it has a name.
+This is plain recursion with one handler per node type, because Pyomo's own visitors cost more per
+node before they do any work. The busy handlers spell out `read`, to save a call. Each records its
+own node by id, so a shared subexpression is read once whether or not it has a name.
 """
 
 from __future__ import annotations
@@ -54,6 +53,8 @@ class ExpressionReader(GraphBuilder):
         self.parameters: list[Any] = []
         self.named: list[Any] = []
         self.guards: list[Guard] = []
+        #: The number of terms from which `_long_sum` reads a sum.
+        self.long_sum = math.inf
 
     def read(self, e: Any) -> int:
         return self.references.get(id(e)) or HANDLERS[type(e)](self, e)
@@ -106,6 +107,15 @@ class ExpressionReader(GraphBuilder):
         return ref
 
     def _sum(self, e: Any) -> int:
+        if e.nargs() >= self.long_sum:
+            ref = self.references[id(e)] = self._long_sum(e)
+            return ref
+        return self._short_sum(e)
+
+    def _long_sum(self, e: Any) -> int:
+        return self._short_sum(e)
+
+    def _short_sum(self, e: Any) -> int:
         seen = self.references.get
         terms, weights = [], []
         for term in e.args:
@@ -132,7 +142,7 @@ class ExpressionReader(GraphBuilder):
     def _scaled(self, e: Any, weight: Any, term: Any) -> int:
         if weight:
             ref = self.references.get(id(term)) or HANDLERS[type(term)](self, term)
-            ref = self.weighted_sum((ref,), (weight,))
+            ref = self.weighted_sum([ref], [weight])
         else:
             ref = self.number(0.0)
         self.references[id(e)] = ref
@@ -199,7 +209,7 @@ class ExpressionReader(GraphBuilder):
     def _extreme(self, code: int, arguments: list[int]) -> int:
         """Combine the arguments in pairs, so that many of them make a shallow tree."""
         while len(arguments) > 1:
-            pairs = zip(arguments[::2], arguments[1::2], strict=False)
+            pairs = zip(arguments[::2], arguments[1::2])
             odd = arguments[len(arguments) & ~1 :]
             arguments = [self.binary(code, a, b) for a, b in pairs] + odd
         return arguments[0]
@@ -291,7 +301,7 @@ _BY_BASE_CLASS: tuple[tuple[Any, _Handler], ...] = (
 )
 
 
-def _choose_handler(e: Any) -> _Handler:
+def choose_handler(e: Any) -> _Handler:
     if type(e) in native_numeric_types:
         return GraphBuilder.number
     if not hasattr(e, "is_expression_type"):
@@ -309,7 +319,7 @@ def _choose_handler(e: Any) -> _Handler:
 
 
 def _first_meeting(reader: ExpressionReader, e: Any) -> int:
-    handler = HANDLERS[type(e)] = _choose_handler(e)
+    handler = HANDLERS[type(e)] = choose_handler(e)
     return handler(reader, e)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core.base.external import PythonCallbackFunction
+from pyomo.core.base.external import AMPLExternalFunction, PythonCallbackFunction
 from pyomo.core.expr.numvalue import NonNumericValue
 
 from pyomo_snopt.autodiff.operators import Call
@@ -21,7 +21,23 @@ DOMAIN_ERRORS = (ArithmeticError, ValueError, Undefined)
 
 def is_text(argument: Any) -> bool:
     """Whether an argument is passed through as it is, instead of being evaluated."""
-    return argument is None or isinstance(argument, str | bytes | NonNumericValue)
+    if argument is None or isinstance(argument, str | bytes | NonNumericValue):
+        return True
+    is_parameter = getattr(argument, "is_parameter_type", bool)()
+    return is_parameter and isinstance(argument(exception=False), str)
+
+
+def _load_library(function: Any) -> None:
+    try:
+        if function._so is None:
+            function.load_library()
+    except (OSError, AttributeError) as error:
+        fault = f"whose library cannot be loaded: {error}"
+    else:
+        if function._function in function._known_functions:
+            return
+        fault = f"but its library has only {', '.join(function._known_functions)}"
+    raise ModelError(f"calls the ExternalFunction '{function.name}', {fault}")
 
 
 class ExternalCall(Call):
@@ -35,11 +51,11 @@ class ExternalCall(Call):
         self.name = str(function.name)
         self._function = function
         self._is_python = isinstance(function, PythonCallbackFunction)
+        if isinstance(function, AMPLExternalFunction):
+            _load_library(function)
         # Pyomo appends the id of a Python function to its arguments.
         self._count = len(arguments) - self._is_python
-        self._text = {
-            k: getattr(a, "value", a) for k, a in enumerate(arguments[: self._count]) if is_text(a)
-        }
+        self._text = {k: a for k, a in enumerate(arguments[: self._count]) if is_text(a)}
         self._fixed = [not active for active in is_active[: self._count]]
         self._moving = [k for k, fixed in enumerate(self._fixed) if not fixed]
         self._variables = [
@@ -60,7 +76,9 @@ class ExternalCall(Call):
         """Return the value, gradient or packed Hessian; None if the function does not give it."""
         if not np.isfinite(inputs).all():
             return np.full(size, np.nan)
-        arguments = [self._text.get(k, a) for k, a in enumerate(inputs[: self._count].tolist())]
+        arguments = inputs[: self._count].tolist()
+        for k, text in self._text.items():
+            arguments[k] = getattr(text, "value", text)
         function, fixed = self._function, list(self._fixed)
         try:
             if not self._is_python:

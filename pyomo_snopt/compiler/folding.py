@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import Ints
-from pyomo_snopt.autodiff.operators import PRODUCT, SUM
+from pyomo_snopt.autodiff.arrays import COMPACT, Ints
+from pyomo_snopt.autodiff.operators import SUM
 from pyomo_snopt.autodiff.tape import Graph
 from pyomo_snopt.compiler.graph import ModelGraph
 from pyomo_snopt.problem import Mask, Vector
@@ -64,20 +64,20 @@ class Folded:
         self._is_root = is_root
         is_link = self._is_sum[self._child]
         #: The terms by which a sum uses a shared sum, from the bottom of the graph up.
-        self._links = list(zip(self._owner[is_link].data, self._child[is_link].data, strict=True))
+        self._links = list(zip(self._owner[is_link].data, self._child[is_link].data))
         #: The sums that a root reaches through sums alone.
         self._is_top = self._spread_down(is_root.copy())
 
     def _dissolve_sums(self) -> None:
-        graph, passive, is_sum = self._model.graph, self._model.passive, self._is_sum
-        is_factor = passive[graph.child] & ((graph.operators == PRODUCT) & ~passive)[graph.owner]
-        factor_edges = is_factor.nonzero()[0]
+        graph, is_sum, factor_edges = self._model.graph, self._is_sum, self._model.factor_edges()
         is_sum[graph.owner[factor_edges]] = True
-        edges = (is_sum[graph.owner] & ~is_factor).nonzero()[0]
+        is_term = is_sum[graph.owner]
+        is_term[factor_edges] = False
+        edges = is_term.nonzero()[0]
         owner, child = graph.owner[edges], graph.child[edges]
         is_private = is_sum & (np.bincount(graph.child, minlength=len(is_sum)) == 1)
         dissolves = is_private[child]
-        leading_term = np.full(len(is_sum), -1)
+        leading_term = np.full(len(is_sum), -1, COMPACT)
         leading_term[child[dissolves]] = dissolves.nonzero()[0]
         # Pointer jumping: each round halves every term's distance from the sum that keeps it.
         above = leading_term[owner]
@@ -95,7 +95,7 @@ class Folded:
             rounds,
         )
         kept = (~dissolves).nonzero()[0]
-        self._terms = kept[owner[kept].argsort(kind="stable")]
+        self._terms = kept[owner[kept].argsort(kind="stable")].astype(COMPACT)
         self._owner, self._child = owner[self._terms], child[self._terms]
 
     def _spread_down(self, marked: Mask) -> Mask:
@@ -108,7 +108,7 @@ class Folded:
         """Return the root, the leaf or passive node, and the term wherever a root uses one."""
         is_end = ~(self._is_sum | self._is_operator)
         direct = (self._is_root[self._owner] & is_end[self._child]).nonzero()[0]
-        root = np.empty(len(is_end), np.intp)
+        root = np.empty(len(is_end), COMPACT)
         root[self._model.roots] = np.arange(len(self._model.roots))
         return root[self._owner[direct]], self._child[direct], self._terms[direct]
 
@@ -142,14 +142,16 @@ class Folded:
                 is_nonlinear[user] = True
         above = (self._is_top[owner] & is_nonlinear[child]).nonzero()[0]
         copied = ((self._is_top & is_nonlinear & self._is_sum) | self._is_root).nonzero()[0]
-        renamed = np.arange(count)
+        renamed = np.arange(count, dtype=COMPACT)
         renamed[copied] = np.arange(count, count + len(copied))
 
         owners = np.concatenate([graph.owner[edges], owner[below], renamed[owner[above]]])
         children = np.concatenate([graph.child[edges], child[below], renamed[child[above]]])
-        terms = np.concatenate([np.full(len(edges), -1), self._terms[below], self._terms[above]])
+        terms = np.concatenate(
+            [np.full(len(edges), -1, COMPACT), self._terms[below], self._terms[above]]
+        )
         order = owners.argsort(kind="stable")
-        operators = np.full(count + len(copied), SUM)
+        operators = np.full(count + len(copied), SUM, COMPACT)
         np.copyto(operators[:count], graph.operators, where=self._is_operator)
         result = Graph(operators, owners[order], children[order], graph.calls)
         return Part(result, terms[order], renamed[self._model.roots])

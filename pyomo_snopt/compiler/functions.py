@@ -38,7 +38,7 @@ class ModelFunctions(Functions):
         in_rows = len(s.jacobian_targets)
         with np.errstate(all="ignore"):
             self._move(x)
-            entries = self._evaluator.jacobian(s.jacobian_places)
+            entries = self._evaluator.jacobian(s.nonlinear.places)
             gObj, gCon = np.zeros(s.nnObj), np.zeros(len(self._linear_gCon))
             gObj[s.gradient_columns] = entries[in_rows:]
             gCon[s.jacobian_targets] = entries[:in_rows]

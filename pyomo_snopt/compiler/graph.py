@@ -8,21 +8,22 @@ is passive.
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import Ints
-from pyomo_snopt.autodiff.operators import CALL, OPERATORS, SUM, Call
+from pyomo_snopt.autodiff.arrays import COMPACT, Ints, offsets
+from pyomo_snopt.autodiff.operators import CALL, OPERATORS, PRODUCT, SUM, Call
 from pyomo_snopt.autodiff.tape import Graph
 from pyomo_snopt.problem import Mask, Vector
 
 #: Node 0 is the number 1, so a constant term of a sum is a weight on this reference.
 ONE = ~0
 #: Sums and calls record their own sizes; leaves are sums of nothing.
-_ARITIES = np.array([operator.arity for operator in OPERATORS] + [0], np.intp)
+_ARITIES = np.array([operator.arity for operator in OPERATORS] + [0], COMPACT)
 
 
 class Guard(NamedTuple):
@@ -79,21 +80,34 @@ class ModelGraph:
             return self.extra_rows[root - len(self.constraints)].component
         return self.objective
 
-    def first_user(self, node: int) -> Any:
-        """Return the component in which the walk met this node. Not for a lifted graph."""
-        return self.component(int(self.roots.searchsorted(node)))
+    def factor_edges(self) -> Ints:
+        """Return the passive edge of each product that is linear. Its other edge is the next."""
+        is_product = (self.graph.operators == PRODUCT) & ~self.passive
+        return (is_product[self.graph.owner] & self.passive[self.graph.child]).nonzero()[0]
+
+    def users(self, nodes: Sequence[int]) -> list[Any]:
+        """Return, for each node, a component that uses it."""
+        if not nodes:
+            return []
+        above = np.arange(len(self.passive))
+        above[self.graph.child[::-1]] = self.graph.owner[::-1]
+        while not np.array_equal(higher := above[above], above):
+            above = higher
+        root = np.zeros(len(above), np.intp)
+        root[self.roots] = np.arange(len(self.roots))
+        return [self.component(k) for k in root[above[list(nodes)]].tolist()]
 
 
 class GraphBuilder:
-    """Appends nodes to flat lists. Each method returns the reference of its node."""
+    """Appends nodes to flat arrays. Each method returns the reference of each node that it adds."""
 
     def __init__(self) -> None:
-        self.operators: list[int] = []
-        self.children: list[int] = []
+        self.operators = array("i")
+        self.children = array("i")
         #: The number of edges of each sum, leaf and output of a call.
-        self.sizes: list[int] = []
-        self.weights: list[Any] = []
-        self.passive_nodes: list[int] = []
+        self.sizes = array("i")
+        self.weights = array("d")
+        self.passive_nodes = array("i")
         self.calls: list[Call] = []
         self.numbers: dict[Any, int] = {}
         self.number(1.0)
@@ -125,7 +139,8 @@ class GraphBuilder:
     def binary(self, code: int, left: int, right: int) -> int:
         node = len(self.operators)
         self.operators.append(code)
-        self.children += left, right
+        self.children.append(left)
+        self.children.append(right)
         if left > 0 or right > 0:
             return node
         self.passive_nodes.append(node)
@@ -134,22 +149,22 @@ class GraphBuilder:
     def operation(self, code: int, arguments: Sequence[int]) -> int:
         node = len(self.operators)
         self.operators.append(code)
-        self.children += arguments
+        self.children.extend(arguments)
         if max(arguments) > 0:
             return node
         self.passive_nodes.append(node)
         return ~node
 
-    def root(self, terms: Sequence[int], weights: Sequence[Any]) -> int:
+    def root(self, terms: list[int], weights: list[Any]) -> int:
         """Add a weighted sum that counts as active whatever its terms."""
         node = len(self.operators)
         self.operators.append(SUM)
-        self.children += terms
-        self.weights += weights
+        self.children.fromlist(terms)
+        self.weights.fromlist(weights)
         self.sizes.append(len(terms))
         return node
 
-    def weighted_sum(self, terms: Sequence[int], weights: Sequence[Any]) -> int:
+    def weighted_sum(self, terms: list[int], weights: list[Any]) -> int:
         node = self.root(terms, weights)
         for term in terms:
             if term > 0:
@@ -162,32 +177,66 @@ class GraphBuilder:
         rows, columns = call.jacobian_pattern
         sizes = np.bincount(rows).tolist()
         outputs = list(range(len(self.operators), len(self.operators) + len(sizes)))
-        self.operators += [CALL + len(self.calls)] * len(sizes)
+        self.operators.fromlist([CALL + len(self.calls)] * len(sizes))
         self.calls.append(call)
-        self.children += [inputs[column] for column in columns.tolist()]
-        self.sizes += sizes
+        self.children.fromlist([inputs[column] for column in columns.tolist()])
+        self.sizes.fromlist(sizes)
         if max(inputs) > 0:
             return outputs
-        self.passive_nodes += outputs
+        self.passive_nodes.fromlist(outputs)
         return [~node for node in outputs]
 
+    def _many(self, codes: Ints | int, is_passive: Mask) -> Ints:
+        nodes = np.arange(len(self.operators), len(self.operators) + len(is_passive))
+        _append(self.operators, np.full(len(nodes), codes))
+        if is_passive.any():
+            _append(self.passive_nodes, nodes[is_passive])
+            np.invert(nodes, out=nodes, where=is_passive)
+        return nodes
+
+    def many_leaves(self, is_passive: Mask) -> Ints:
+        _append(self.sizes, np.zeros(len(is_passive), np.intp))
+        return self._many(SUM, is_passive)
+
+    def many_operations(self, codes: Ints | int, left: Ints, right: Ints | None = None) -> Ints:
+        if right is None:
+            _append(self.children, left)
+            return self._many(codes, left < 0)
+        _append(self.children, np.column_stack([left, right]))
+        return self._many(codes, (left < 0) & (right < 0))
+
+    def many_sums(self, sizes: Ints, terms: Ints, weights: Vector, are_roots: bool = False) -> Ints:
+        """Add sums of `sizes` terms each. Only a root may have none."""
+        _append(self.sizes, sizes)
+        _append(self.children, terms)
+        _append(self.weights, weights)
+        if are_roots or not len(sizes):
+            return self._many(SUM, np.zeros(len(sizes), bool))
+        return self._many(SUM, np.maximum.reduceat(terms, offsets(sizes)[:-1]) < 0)
+
     def arrays(self) -> tuple[Graph, Vector, Mask]:
-        """Return the graph, the weights of its edges and which of its nodes are passive."""
-        operators = _integers(self.operators)
-        sizes = _ARITIES[np.minimum(operators, CALL)]
-        sizes[sizes == 0] = _integers(self.sizes)
-        owner = np.arange(len(operators)).repeat(sizes)
+        """End the building. Return the graph, its edges' weights and which nodes are passive."""
+        operators = np.asarray(self.operators, COMPACT)
+        sizes = _ARITIES[np.minimum(operators, CALL) if self.calls else operators]
+        sizes[sizes == 0] = self.sizes
+        owner = np.arange(len(operators), dtype=COMPACT).repeat(sizes)
         weights = np.ones(len(owner))
-        weights[(operators == SUM).repeat(sizes)] = np.fromiter(self.weights, float)
+        weights[(operators == SUM)[owner]] = self.weights
         passive = np.zeros(len(operators), bool)
-        passive[self.passive_nodes] = True
-        return Graph(operators, owner, nodes_of(self.children), self.calls), weights, passive
+        passive[np.asarray(self.passive_nodes)] = True
+        child = np.asarray(self.children, COMPACT)
+        np.invert(child, out=child, where=child < 0)
+        return Graph(operators, owner, child, self.calls), weights, passive
 
 
-def _integers(numbers: Sequence[int]) -> Ints:
+def _append(store: array[Any], items: Any) -> None:
+    store.frombytes(items.astype(store.typecode, copy=False).tobytes())
+
+
+def integers(numbers: Sequence[int]) -> Ints:
     return np.fromiter(numbers, np.intp, len(numbers))
 
 
 def nodes_of(references: Sequence[int]) -> Ints:
-    array = _integers(references)
-    return np.maximum(array, ~array, out=array)
+    refs = integers(references)
+    return np.maximum(refs, ~refs)

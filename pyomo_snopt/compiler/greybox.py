@@ -69,9 +69,7 @@ class GreyBoxCall(Call):
         for k, name in enumerate(model.equality_constraint_names()):
             yield ExtraRow(box, str(name), _factor(factors, k)), None
         factors = model.get_output_constraint_scaling_factors() if self._outputs else None
-        for k, (name, output) in enumerate(
-            zip(model.output_names(), box.outputs.values(), strict=True)
-        ):
+        for k, (name, output) in enumerate(zip(model.output_names(), box.outputs.values())):
             yield ExtraRow(box, f"{name}_output", _factor(factors, k)), output
 
     def _probe(self, entries: Callable[[], _Entries]) -> Ints:

@@ -6,7 +6,7 @@ for a start point, so it does not have to be fast.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -67,12 +67,18 @@ class Inspector:
 
     def __init__(self, model: ModelGraph, node_values: Vector) -> None:
         self.model = model
+        # Products with a passive factor become sums, so that a factor of 0 switches a term off.
+        operators, weights = model.graph.operators.copy(), model.weights.copy()
+        factors = model.factor_edges()
+        operators[model.graph.owner[factors]] = SUM
+        weights[factors], weights[factors + 1] = 0, node_values[model.graph.child[factors]]
         # Listing the variables as outputs gives a position even to one that nothing uses.
-        self.tape = tape = Tape(model.graph, np.append(model.roots, model.variables.nodes))
+        outputs = np.append(model.roots, model.variables.nodes)
+        self.tape = tape = Tape(replace(model.graph, operators=operators), outputs)
         self.roots, self.variables = np.split(tape.outputs, [len(model.roots)])
         self.values: Vector = node_values[tape.nodes]
-        self.partials: Vector = model.weights[tape.edges]
-        self.operators: Ints = model.graph.operators[tape.nodes]
+        self.partials: Vector = weights[tape.edges]
+        self.operators: Ints = operators[tape.nodes]
         self.is_active: Mask = ~model.passive[tape.nodes]
         self._is_term = self.operators[tape.owner] == SUM
         self._is_branch = self.operators[tape.owner] == SELECT
@@ -81,8 +87,8 @@ class Inspector:
 
     def move(self, variable_values: Vector) -> None:
         self.values[self.variables] = variable_values
-        self.tape.evaluate(self.values, self.partials)
-        self.tape.differentiate(self.values, self.partials)
+        self.tape.forward.evaluate(self.values, self.partials)
+        self.tape.forward.differentiate(self.values, self.partials)
 
     def reach(self, starts: Mask, is_open: Mask) -> Mask:
         """Return the nodes that the open edges lead to from these, and these themselves."""
@@ -117,7 +123,7 @@ class Inspector:
             for group in tape.groups:
                 if isinstance(group, OperatorGroup):
                     seconds = group.curvatures(self.values, ones)
-                    for (a, b), second in zip(group.pairs(), seconds, strict=True):
+                    for (a, b), second in zip(group.pairs(), seconds):
                         matters = self.is_active[a] & self.is_active[b]
                         is_bad[group.nodes] |= matters & ~np.isfinite(second)
         return self._below_roots(is_open) & is_bad, is_open
@@ -130,7 +136,7 @@ class Inspector:
         return None
 
     def refuse_invalid_constants(self) -> None:
-        """Raise if a number, or a function of Params and fixed Vars, spoils a row at every point."""
+        """Raise if a number, or a function of Params and fixed Vars, spoils a row everywhere."""
         tape = self.tape
         is_bad = ~np.isfinite(self.values)
         # A branch may never be taken, and min, max and comparisons make sense of an infinity.
@@ -145,9 +151,10 @@ class Inspector:
                 raise InvalidValueError(f"{term.describe()} No free variable can change that.")
         culprits |= reached & self._owners(~np.isfinite(self.partials))
         if culprits.any():
-            term = self._term(int(culprits.argmax()), is_open, 0)
-            source = f" ('{term.variables[0][0].name}')" if len(term.variables) == 1 else ""
-            source = "" if self.is_active[culprits.argmax()] else source
+            position = int(culprits.argmax())
+            term = self._term(position, is_open, 0)
+            is_named = term.variables and position < tape.leaf_count
+            source = f" ('{term.variables[0][0].name}')" if is_named else ""
             raise InvalidValueError(
                 f"'{term.component.name}' holds a coefficient or constant{source} that is NaN or "
                 "infinite: give it a finite value"
@@ -158,7 +165,7 @@ class Inspector:
         path = self._path_to_root(position, is_open)
         component = model.component(int((self.roots == path[-1]).argmax()))
         named: dict[int, Any] = {}
-        for expression, node in zip(model.named.objects, model.named.nodes.tolist(), strict=True):
+        for expression, node in zip(model.named.objects, model.named.nodes.tolist()):
             if expression is not model.objective:
                 named.setdefault(node, expression)
         expression = next((named[n] for n in tape.nodes[path].tolist() if n in named), None)
@@ -193,11 +200,11 @@ class Inspector:
     def _leaves_below(self, position: int) -> list[tuple[Any, float]]:
         model, tape = self.model, self.tape
         below = self.reach(np.arange(tape.size) == position, np.ones(len(tape.child), bool))
-        value_of = dict(zip(tape.nodes[below].tolist(), self.values[below].tolist(), strict=True))
+        value_of = dict(zip(tape.nodes[below].tolist(), self.values[below].tolist()))
         found = [
             (item, value_of[node])
             for objects, nodes in (model.variables, model.fixed_variables, model.parameters)
-            for item, node in zip(objects, nodes.tolist(), strict=False)
+            for item, node in zip(objects, nodes.tolist())
             if node in value_of and item.is_component_type()
         ]
         return found[:_MOST_VARIABLES]

@@ -18,7 +18,7 @@ from pyomo_snopt.autodiff.hessian import DENSE_LIMIT, Pairs
 from pyomo_snopt.autodiff.operators import SUM
 from pyomo_snopt.autodiff.tape import Graph
 from pyomo_snopt.compiler.graph import ExtraRow, Leaves, ModelGraph
-from pyomo_snopt.compiler.program import Program
+from pyomo_snopt.compiler.program import Schedule
 
 #: The products that one sweep may take: this many, and some more for each edge of the graph.
 _FREE_PRODUCTS = 2_000_000
@@ -27,34 +27,34 @@ _PRODUCTS_PER_EDGE = 30
 _LENGTHS = (200, 50, 12)
 
 
-def _budget(program: Program) -> int:
-    return _FREE_PRODUCTS + _PRODUCTS_PER_EDGE * len(program.tape.child)
+def _budget(schedule: Schedule) -> int:
+    return _FREE_PRODUCTS + _PRODUCTS_PER_EDGE * len(schedule.tape.child)
 
 
-def plan_if_affordable(program: Program) -> Pairs | None:
-    """Plan the program's gradients and return its pairs, unless either would be too large."""
+def plan_if_affordable(schedule: Schedule) -> tuple[Gradients, Pairs] | None:
+    """Plan the derivatives, unless they would be too large."""
     try:
-        program.plan_gradients(_budget(program))
+        gradients = schedule.gradients(_budget(schedule))
     except OverBudget:
         return None
-    pairs = Pairs.of(program.gradients)
-    return pairs if _is_affordable(pairs, _budget(program)) else None
+    pairs = Pairs.of(gradients)
+    return (gradients, pairs) if _is_affordable(pairs, _budget(schedule)) else None
 
 
 def _is_affordable(pairs: Pairs, budget: float) -> bool:
     return pairs.sparse_cost <= budget and pairs.largest_clique <= DENSE_LIMIT
 
 
-def choose_nodes(program: Program, model: ModelGraph) -> Ints:
+def choose_nodes(schedule: Schedule, model: ModelGraph) -> Ints:
     """Return the nodes to lift, which are all inside some nonlinear function."""
-    tape = program.tape
+    tape = schedule.tape
     allowed = np.zeros(tape.size, bool)
     is_original = tape.nodes < len(model.passive)
     allowed[tape.child[is_original[tape.owner]]] = True
     for length in _LENGTHS:
-        budget = math.inf if length == _LENGTHS[-1] else _budget(program)
+        budget = math.inf if length == _LENGTHS[-1] else _budget(schedule)
         try:
-            trial = Gradients(tape, program.positions, budget, Cuts(allowed, length))
+            trial = Gradients(tape, schedule.positions, budget, Cuts(allowed, length))
         except OverBudget:
             continue
         if budget == math.inf or _is_affordable(Pairs.of(trial), budget):
@@ -76,7 +76,7 @@ def lift(model: ModelGraph, nodes: Ints) -> ModelGraph:
         graph.calls,
     )
     zero = np.full(added, model.number_nodes[model.numbers == 0][0])
-    rows = [ExtraRow(model.first_user(node), f"part[{k}]") for k, node in enumerate(nodes.tolist())]
+    rows = [ExtraRow(user, f"part[{k}]") for k, user in enumerate(model.users(nodes.tolist()))]
     return replace(
         model,
         graph=lifted,

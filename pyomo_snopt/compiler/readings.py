@@ -67,7 +67,7 @@ def leaf_values(model: ModelGraph) -> Vector:
 
 def _require_values(objects: Sequence[Any], numbers: Vector, message: str) -> None:
     if len(missing := np.isnan(numbers).nonzero()[0]):
-        culprits = [objects[k] for k in missing]
+        culprits = [objects[k] for k in missing.tolist()]
         if not hasattr(culprits[0], "name"):
             raise InvalidValueError(f"The model holds {culprits[0]}, which is not a real number")
         raise InvalidValueError(message.format(quoted(culprits)))
@@ -84,7 +84,7 @@ def variable_bounds(variables: Sequence[Any]) -> tuple[Vector, Vector]:
         lower = _side([variable.lower for variable in variables], -math.inf)
         return lower, _side([variable.upper for variable in variables], math.inf)
     keys = list(map(id, domains))
-    limits = {key: domain.bounds() for key, domain in dict(zip(keys, domains, strict=True)).items()}
+    limits = {key: domain.bounds() for key, domain in dict(zip(keys, domains)).items()}
     for side, bounds, tighter in ((0, lower, np.maximum), (1, upper, np.minimum)):
         if any(limit[side] is not None for limit in limits.values()):
             infinity = math.inf if side else -math.inf
@@ -115,14 +115,15 @@ def refuse_integers(variables: Sequence[Any]) -> None:
     try:
         # One Var speaks for all that have the same domain.
         domains = map(id, map(attrgetter("_domain"), variables))
-        samples: Any = dict(zip(domains, variables, strict=True)).values()
+        samples: Any = dict(zip(domains, variables)).values()
     except AttributeError:  # kernel variables
         samples = variables
     if not all(variable.is_continuous() for variable in samples):
         discrete = [variable for variable in variables if not variable.is_continuous()]
         raise ModelError(
-            f"SNOPT solves for continuous variables only, and these are discrete: {quoted(discrete)}"
-            ". Fix them, or pass relax_integrality=True to solve the continuous relaxation."
+            "SNOPT solves for continuous variables only, and these are discrete: "
+            f"{quoted(discrete)}. Fix them, or pass relax_integrality=True to solve the "
+            "continuous relaxation."
         )
 
 

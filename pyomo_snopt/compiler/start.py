@@ -17,8 +17,8 @@ from pyomo_snopt.compiler.structure import Structure
 from pyomo_snopt.problem import Mask, Problem, Vector
 
 _ROUNDS = 40
-#: An argument at which each function is well defined; 1 for those not listed.
-_SAFE_ARGUMENTS = {"asin": 0.0, "acos": 0.0, "atanh": 0.0, "acosh": 2.0}
+#: Each round aims this much less far inside a domain, in case the room there is narrow.
+_SHRINK = 0.7
 
 
 def start_point(structure: Structure, problem: Problem, node_values: Vector) -> Vector:
@@ -46,7 +46,7 @@ def start_point(structure: Structure, problem: Problem, node_values: Vector) -> 
 
 
 def _default(lower: Vector, upper: Vector, nonlinear_count: int) -> Vector:
-    """Return the point nearest 0; a nonlinear variable stays off its bounds, where much is singular."""
+    """Return the point nearest 0, keeping nonlinear variables off bounds that may be singular."""
     margin = np.minimum(1.0, (upper - lower) / 2)
     margin[nonlinear_count:] = 0
     return np.where(lower >= 0, lower + margin, np.where(upper <= 0, upper - margin, 0.0))
@@ -63,7 +63,7 @@ def _repair(inspector: Inspector, x: Vector, lower: Vector, upper: Vector, is_fr
     """Return a point where the model is defined, or else x, and leave the inspector there."""
     rng = np.random.default_rng(0)
     point = x
-    for _ in range(_ROUNDS if is_free.any() else 0):
+    for attempt in range(_ROUNDS if is_free.any() else 0):
         inspector.move(point)
         culprits, _ = inspector.failures(order=0)
         if not culprits.any():
@@ -75,7 +75,8 @@ def _repair(inspector: Inspector, x: Vector, lower: Vector, upper: Vector, is_fr
         if not movable.any():
             break
         is_blocked = (point <= lower, point >= upper)
-        step = _newton_step(inspector, culprits, movable)
+        step = _newton_step(inspector, culprits, movable, _SHRINK**attempt)
+        step *= 1 + attempt % 2  # Overshooting ends the zigzag between two domains.
         if not ((step < 0) & ~is_blocked[0] | (step > 0) & ~is_blocked[1]).any():
             # Unequal moves, so that differences such as x - y do not stay at 0.
             step = movable * rng.uniform(0.5, 1.5, len(x))
@@ -86,14 +87,14 @@ def _repair(inspector: Inspector, x: Vector, lower: Vector, upper: Vector, is_fr
     return x
 
 
-def _newton_step(inspector: Inspector, culprits: Mask, movable: Mask) -> Vector:
-    """Step along the gradient that takes the failing arguments towards safe values."""
+def _newton_step(inspector: Inspector, culprits: Mask, movable: Mask, margin: float) -> Vector:
+    """Step along the gradient that takes the failing arguments `margin` inside their domains."""
     tape, operators = inspector.tape, inspector.operators
     nodes = (culprits & (operators != SUM) & (operators < CALL)).nonzero()[0]
     arguments = tape.child[tape.owner.searchsorted(nodes) + (operators[nodes] == QUOTIENT)]
-    targets = np.ones(len(nodes))
-    for name, safe in _SAFE_ARGUMENTS.items():
-        targets[operators[nodes] == FUNCTIONS[name]] = safe
+    targets = margin + (operators[nodes] == FUNCTIONS["acosh"])
+    is_bounded = np.isin(operators[nodes], [FUNCTIONS[name] for name in ("asin", "acos", "atanh")])
+    targets[is_bounded] = np.sign(inspector.values[arguments[is_bounded]]) * (1 - margin)
     adjoints = np.zeros(tape.size)
     adjoints[arguments] = np.nan_to_num(targets - inspector.values[arguments], posinf=0, neginf=0)
     shortfall = adjoints @ adjoints

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import NO_INTS, Ints, distinct, offsets
+from pyomo_snopt.autodiff.arrays import COMPACT, NO_INTS, Ints, distinct, offsets, unflatten
+from pyomo_snopt.autodiff.gradients import Gradients
 from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup
 from pyomo_snopt.autodiff.hessian import Hessian, Pairs
 from pyomo_snopt.autodiff.tape import Tape
@@ -15,7 +16,7 @@ from pyomo_snopt.compiler import lifting
 from pyomo_snopt.compiler.external import ExternalCall
 from pyomo_snopt.compiler.folding import Folded
 from pyomo_snopt.compiler.graph import ModelGraph
-from pyomo_snopt.compiler.program import Program
+from pyomo_snopt.compiler.program import Program, Schedule
 
 # The kinds of column, in their order: nonlinear in the rows and the objective, and so on.
 _BOTH, _ROWS_ONLY, _OBJECTIVE_ONLY, _LINEAR = range(4)
@@ -26,15 +27,6 @@ class Structure:
         #: The graph as the model gave it. `model` is the one solved, with `lifted` nodes named.
         self.source = self.model = source
         self.lifted = NO_INTS
-        folded = self._fold()
-        pairs = lifting.plan_if_affordable(self.nonlinear)
-        if pairs is None:
-            self.lifted = lifting.choose_nodes(self.nonlinear, source)
-            self.model = lifting.lift(source, self.lifted)
-            folded = self._fold()
-            self.nonlinear.plan_gradients()
-            pairs = Pairs.of(self.nonlinear.gradients)
-        self.coefficients = folded.coefficients
         is_passive_edge = source.passive[source.graph.owner]
         self.passive_edges = is_passive_edge.nonzero()[0]
         #: Evaluates the functions of Params and fixed Vars, if there are any.
@@ -44,28 +36,39 @@ class Structure:
         #: The passive nodes that active ones use.
         self.constants = source.graph.child[source.passive[source.graph.child] & ~is_passive_edge]
 
-        linear_roots, linear_variables = self._find_linear_entries(folded)
-        del folded
-        roots, variables, self.jacobian_places = self.nonlinear.jacobian_pattern()
-        self._order_rows(linear_roots)
+        schedule, linear_entries = self._fold()
+        plan = lifting.plan_if_affordable(schedule)
+        if plan is None:
+            self.lifted = lifting.choose_nodes(schedule, source)
+            self.model = lifting.lift(source, self.lifted)
+            schedule, linear_entries = self._fold()
+            gradients = schedule.gradients()
+            plan = gradients, Pairs.of(gradients)
+        self.nonlinear, roots, variables = schedule.program(plan[0])
+        self._order_rows(linear_entries[0])
         self._order_columns(roots, variables)
-        self._lay_out_matrix(linear_roots, linear_variables, roots, variables)
+        self._lay_out_matrix(*linear_entries, roots, variables)
+        del linear_entries, roots, variables
+        self.hessian = self._plan_hessian(*plan)
+        self.notes = self._write_notes(schedule.tape)
 
-        groups = self.nonlinear.tape.groups
-        self.hessian: Hessian | None = None
-        if all(g.call.hessian_pattern is not None for g in groups if isinstance(g, CallGroup)):
-            self.hessian = Hessian(self.nonlinear.gradients, pairs, self.nonlinear_columns)
-        self.notes = self._write_notes()
-
-    def _fold(self) -> Folded:
+    def _fold(self) -> tuple[Schedule, tuple[Ints, Ints]]:
         folded = Folded(self.model)
-        self.nonlinear = Program(folded.nonlinear_part(), self.model.variables.nodes)
-        return folded
+        self.coefficients = folded.coefficients
+        linear_entries, part = self._find_linear_entries(folded), folded.nonlinear_part()
+        del folded
+        return Schedule(part, self.model.variables.nodes), linear_entries
+
+    def _plan_hessian(self, gradients: Gradients, pairs: Pairs) -> Hessian | None:
+        for group in gradients.tape.groups:
+            if isinstance(group, CallGroup) and group.call.hessian_pattern is None:
+                return None
+        return Hessian(gradients, pairs, self.nonlinear_columns)
 
     def _find_linear_entries(self, folded: Folded) -> tuple[Ints, Ints]:
         """Return the root and the variable of each direct linear term, then of the shared ones."""
         variable_nodes = self.model.variables.nodes
-        index = np.full(len(self.model.passive), -1)
+        index = np.full(len(self.model.passive), -1, COMPACT)
         index[variable_nodes] = np.arange(len(variable_nodes))
         roots, nodes, terms = folded.direct_terms()
         variables = index[nodes]
@@ -77,9 +80,8 @@ class Structure:
         roots, variables = roots[is_linear], variables[is_linear]
         self.affine: Program | None = None
         if (part := folded.shared_affine_part()) is not None:
-            self.affine = Program(part, variable_nodes)
-            self.affine.plan_gradients()
-            more_roots, more_variables, self.affine_places = self.affine.jacobian_pattern()
+            schedule = Schedule(part, variable_nodes)
+            self.affine, more_roots, more_variables = schedule.program(schedule.gradients())
             roots, variables = np.append(roots, more_roots), np.append(variables, more_variables)
         return roots, variables
 
@@ -129,7 +131,7 @@ class Structure:
         keys = self.column_of[np.concatenate([linear_variables, variables[:in_rows]])] * height
         keys += self.row_of[np.concatenate([linear_roots, roots[:in_rows]])]
         entries, slots = distinct(keys, self.n * height)
-        columns, self.indices = np.divmod(entries, height)
+        columns, self.indices = unflatten(entries, height)
         self.indptr = offsets(np.bincount(columns, minlength=self.n))
         #: Where each linear entry adds to the matrix.
         self.linear_slots = slots[: len(linear_roots)]
@@ -144,21 +146,21 @@ class Structure:
         self.mixed_rows = self.indices[self.mixed_slots]
         self.mixed_columns = columns[self.mixed_slots]
 
-    def _write_notes(self) -> list[str]:
-        tape = self.nonlinear.tape
+    def _write_notes(self, tape: Tape) -> list[str]:
         nonsmooth: dict[str, int] = {}
         estimated: dict[str, None] = {}
         for group in tape.groups:
             if isinstance(group, OperatorGroup) and not group.operator.smooth:
                 node, name = int(tape.nodes[group.nodes.start]), group.operator.name
                 nonsmooth[name] = min(node, nonsmooth.get(name, node))
-            elif isinstance(group, CallGroup) and isinstance(group.call, ExternalCall):
-                if not group.call.has_gradient:
-                    estimated[group.call.name] = None
+            elif isinstance(group, CallGroup):
+                call = group.call
+                if isinstance(call, ExternalCall) and not call.has_gradient:
+                    estimated[call.name] = None
         notes = [
-            f"'{self.source.first_user(node).name}' uses {name}, which is not smooth. If the "
-            "solution lies at a kink or a jump, the solve may stall there: a smooth form is safer."
-            for name, node in nonsmooth.items()
+            f"'{user.name}' uses {name}, which is not smooth. If the solution lies at a kink or a "
+            "jump, the solve may stall there: a smooth form is safer."
+            for name, user in zip(nonsmooth, self.source.users(list(nonsmooth.values())))
         ]
         return notes + [
             f"The ExternalFunction '{name}' has no gradient, so it is estimated by differences."

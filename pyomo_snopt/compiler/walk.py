@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,16 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 
-from pyomo_snopt.compiler.components import Components, has_objective
+from pyomo_snopt.compiler.batches import LARGEST_BATCH, SMALLEST_BATCH, BatchReader
+from pyomo_snopt.compiler.components import (
+    Components,
+    declared_variables,
+    external_model,
+    has_objective,
+)
 from pyomo_snopt.compiler.errors import ModelError
 from pyomo_snopt.compiler.expressions import ExpressionReader, current_value
-from pyomo_snopt.compiler.graph import ExtraRow, Guard, Leaves, ModelGraph, nodes_of
+from pyomo_snopt.compiler.graph import ONE, ExtraRow, Guard, Leaves, ModelGraph, integers, nodes_of
 from pyomo_snopt.compiler.greybox import GreyBoxCall
 
 #: The constraints whose `expr` is a stored relation that is replaced, never changed in place.
@@ -22,11 +29,13 @@ STORED_CONSTRAINTS = frozenset({ConstraintData, ScalarConstraint})
 
 
 def walk_model(components: Components) -> ModelGraph:
-    try:
-        return _Walk(deep=False).run(components)
-    except RecursionError:
-        pass
-    return _Walk(deep=True).run(components)
+    with np.errstate(all="ignore"):
+        try:
+            return _Walk(BatchReader()).run(components)
+        except (RecursionError, ModelError, InvalidValueError):
+            pass
+        # The plain reader takes any depth, and knows which row it is in when it meets a fault.
+        return _Walk(ExpressionReader()).run(components)
 
 
 def bounded_expression(constraint: Any) -> tuple[Any, Any, Any]:
@@ -40,9 +49,12 @@ def bounded_expression(constraint: Any) -> tuple[Any, Any, Any]:
 
 
 class _Walk:
-    def __init__(self, deep: bool) -> None:
-        self.reader = reader = ExpressionReader()
-        self.read = reader.read_deep if deep else reader.read
+    def __init__(self, reader: ExpressionReader) -> None:
+        self.reader = reader
+        self.read = reader.read if isinstance(reader, BatchReader) else reader.read_deep
+        #: The rows that wait to be read: their sides in turn, and how many each has.
+        self.sides: list[Any] = []
+        self.side_counts: list[int] = []
         self.roots: list[int] = []
         self.constraints: list[Any] = []
         self.extra_rows: list[ExtraRow] = []
@@ -56,9 +68,13 @@ class _Walk:
     def run(self, components: Components) -> ModelGraph:
         objective, terms = components.objective, []
         component = None
+        waiting = LARGEST_BATCH if isinstance(self.reader, BatchReader) else 1
         try:
             for component in components.constraints:
                 self._add_constraint(component)
+                if len(self.sides) >= waiting:
+                    self._read_rows()
+            self._read_rows()
             for component in components.grey_boxes:
                 terms += self._add_grey_box(component)
                 objective = component if has_objective(component) else objective
@@ -68,7 +84,7 @@ class _Walk:
         except (ModelError, InvalidValueError) as fault:
             raise type(fault)(f"'{getattr(component, 'name', '')}' {fault}") from None
         self.roots.append(self.reader.root(terms, [1.0] * len(terms)))
-        return self._result(objective)
+        return self._result(objective, components)
 
     def _add_constraint(self, constraint: Any) -> None:
         relation = constraint.expr if type(constraint) in STORED_CONSTRAINTS else None
@@ -85,8 +101,10 @@ class _Walk:
         elif type(left) in native_types or not left.is_potentially_variable():
             self._add_bounded(constraint, left, right, left if is_equality else None)
         else:
-            root = self.reader.root((self.read(left), self.read(right)), (1.0, -1.0))
-            self._add_row(root, self.zero if is_equality else self.no_lower, self.zero)
+            self.sides += left, right
+            self.side_counts.append(2)
+            self.lower.append(self.zero if is_equality else self.no_lower)
+            self.upper.append(self.zero)
             self.constraints.append(constraint)
 
     def _add_bounded(self, constraint: Any, lower: Any, body: Any, upper: Any) -> None:
@@ -99,29 +117,44 @@ class _Walk:
                 if type(bound) not in native_types:
                     self.reader.guards.append(Guard(current_value, bound, infinity))
             return
-        self._add_row(self.reader.root((self.read(body),), (1.0,)), low, high)
+        self.sides.append(body)
+        self.side_counts.append(1)
+        self.lower.append(low)
+        self.upper.append(high)
         self.constraints.append(constraint)
 
-    def _add_row(self, root: int, lower: int, upper: int) -> None:
-        self.roots.append(root)
-        self.lower.append(lower)
-        self.upper.append(upper)
+    def _read_rows(self) -> None:
+        """Add a root for each waiting row: its first side, less its second if it has one."""
+        reader, sides, counts = self.reader, self.sides, self.side_counts
+        if isinstance(reader, BatchReader) and len(counts) >= SMALLEST_BATCH:
+            owners = np.arange(len(counts)).repeat(counts)
+            weights = np.where(np.diff(owners, prepend=-1), 1.0, -1.0)
+            self.roots += reader.roots(sides, owners, weights).tolist()
+        else:
+            references = map(self.read, sides)
+            for count in counts:
+                self._add_difference([next(references) for _ in range(count)])
+        self.sides, self.side_counts = [], []
+
+    def _add_difference(self, terms: list[int]) -> None:
+        self.roots.append(self.reader.root(terms, [1.0, -1.0][: len(terms)]))
 
     def _add_grey_box(self, box: Any) -> list[int]:
         """Add the box's equations, and return its terms of the objective."""
-        if box.get_external_model() is None:
+        if external_model(box) is None:
             raise ModelError("has no external model: call its set_external_model()")
         call = GreyBoxCall(box)
         if not call.output_count:
             return []
         results = self.reader.call(call, [self.read(variable) for variable in call.inputs])
-        for result, (row, output) in zip(results, call.rows(), strict=False):
-            terms = [result] if output is None else [result, self.read(output)]
-            self._add_row(self.reader.root(terms, (1.0, -1.0)[: len(terms)]), self.zero, self.zero)
+        for result, (row, output) in zip(results, call.rows()):
+            self._add_difference([result] if output is None else [result, self.read(output)])
+            self.lower.append(self.zero)
+            self.upper.append(self.zero)
             self.extra_rows.append(row)
         return results[-1:] if has_objective(box) else []
 
-    def _result(self, objective: Any) -> ModelGraph:
+    def _result(self, objective: Any, components: Components) -> ModelGraph:
         reader = self.reader
 
         def leaves(objects: list[Any]) -> Leaves:
@@ -131,7 +164,8 @@ class _Walk:
 
         variables, fixed_variables = leaves(reader.variables), leaves(reader.fixed_variables)
         parameters, named = leaves(reader.parameters), leaves(reader.named)
-        reader.references.clear()  # the largest thing here, so it goes before the arrays come
+        declared = map(id, declared_variables(components.blocks))
+        variables = _in_order(variables, list(map(reader.references.get, declared, repeat(ONE))))
         graph, weights, passive = reader.arrays()
         return ModelGraph(
             graph=graph,
@@ -151,6 +185,16 @@ class _Walk:
             upper_nodes=nodes_of(self.upper),
             guards=reader.guards,
         )
+
+
+def _in_order(variables: Leaves, references: list[int]) -> Leaves:
+    """Sort the variables as `references` lists them, so that the walk's order shows nowhere."""
+    listed = integers(references)
+    listed = listed[listed > 0]
+    rank = np.full(variables.nodes.max(initial=0) + 1, len(listed))
+    rank[listed] = np.arange(len(listed))
+    order = rank[variables.nodes].argsort(kind="stable")
+    return Leaves(list(map(variables.objects.__getitem__, order.data)), variables.nodes[order])
 
 
 def _is_absent(bound: Any, infinity: float) -> bool:

@@ -1,11 +1,14 @@
 """Every way to fail: the status, what is loaded, and the reason in the model's own names."""
 
 import pickle
+import re
+from dataclasses import replace
 
 import pyomo.environ as pyo
 import pytest
 
 from pyomo_snopt import SolveError, Stop
+from pyomo_snopt.plugin import session
 from pyomo_snopt.plugin.exits import Exit, classify
 from tests.plugin import models
 from tests.plugin.models import close, hs71, rosenbrock, values
@@ -194,6 +197,30 @@ def test_any_other_exception_reaches_the_caller_and_leaves_the_model(solver):
     with pytest.raises(KeyError, match="no such stream"):
         solver.solve(m)
     assert (values(m.x), values(m.y)) == ([-1.2], [1])
+
+
+def test_a_wrong_derivative_is_named_when_verified(solver):
+    m = rosenbrock()
+    m.square = pyo.ExternalFunction(function=lambda v: v**2, gradient=lambda args, fixed: [900.0])
+    m.cost.expr += m.square(m.y)
+    with pytest.raises(SolveError, match="INFO 51") as caught:
+        solver.solve(m, options={"Verify level": 3})
+    assert re.search(r"\by\b", str(caught.value.results.solver.diagnosis))
+
+
+@pytest.mark.parametrize("info", [3, 41, 43])
+@pytest.mark.parametrize(("majors", "condition"), [(99, "feasible"), (0, "other")])
+def test_a_stalled_solve_loads_its_point_but_is_never_called_optimal(
+    solver, monkeypatch, info, majors, condition
+):
+    run = session.run
+    monkeypatch.setattr(session, "run", lambda *given: replace(run(*given), info=info))
+    m = hs71()
+    m.x[0].stale = True
+    results = solver.solve(m, options={"Major iterations limit": majors})
+    assert verdict(results) == ("warning", condition)
+    assert bool(results.solver.diagnosis.conflicts) == (condition == "other")
+    assert not m.x[0].stale
 
 
 def test_only_info_1_and_2_count_as_solved():

@@ -1,6 +1,8 @@
 """What modelers write, solved end to end. The compiler's own tests go further into each form."""
 
 import math
+import shutil
+import subprocess
 
 import numpy as np
 import pyomo.environ as pyo
@@ -19,6 +21,7 @@ from scipy import sparse
 
 from pyomo_snopt import ModelError
 from tests.plugin.models import close, importing, values
+from tests.plugin.processes import ROOT
 
 
 def solved(solver, m, **keywords):
@@ -132,6 +135,16 @@ def test_a_python_external_function(solver, derivatives):
     m.f = pyo.ExternalFunction(function=lambda x: math.cosh(x - 2), **derivatives)
     m.cost = pyo.Objective(expr=m.f(m.x))
     assert solved(solver, m).x.value == close(2)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_an_ampl_external_function(solver, tmp_path):
+    library, source = tmp_path / "power.so", ROOT / "tests" / "compiler" / "funcadd.c"
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True)
+    m = one_variable(lambda x: -x, initialize=1)
+    m.power = pyo.ExternalFunction(library=str(library), function="power")
+    m.cap = pyo.Constraint(expr=m.power("ab", m.x, m.x) <= 54)  # 2 * x**3
+    assert solved(solver, m).x.value == close(3)
 
 
 class Circle(ExternalGreyBoxModel):

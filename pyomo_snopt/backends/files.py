@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
@@ -61,6 +62,8 @@ class SolveFiles:
 
     def _read(self, keyword: str) -> Basis:
         place, problem = self._places[keyword], self._problem
+        if self._units:
+            problem = replace(problem, name="")  # Programs written for SNOPT rename freely.
         parse = basis_files.parse_old_basis if keyword == INPUTS[0] else basis_files.parse_named
         try:
             if isinstance(place, Path):

@@ -25,8 +25,9 @@ from pyomo_snopt.signals import Stop, Undefined
 WRONG = 1e-3
 #: The error along one direction from which the cheap test warns.
 SUSPICIOUS = 1e-2
-#: Multiples of the central interval for the second opinions.
-_OTHER_STEPS = (0.03, 7.0)
+#: Second opinions: a multiple of the central interval, and whether the difference is central. The
+#: forward one disagrees with the others at a kink.
+_OTHER_STEPS = ((0.03, True), (7.0, True), (0.01, False))
 _LISTED = 20
 
 
@@ -103,9 +104,9 @@ class DerivativeCheck:
         estimate = self._differencer.estimate(self._x, self._values, group, interval, central=True)
         gap = np.abs(given - estimate)
         if (gap > WRONG * (1.0 + np.abs(given))).any():
-            for factor in _OTHER_STEPS:
+            for factor, central in _OTHER_STEPS:
                 other = self._differencer.estimate(
-                    self._x, self._values, group, factor * interval, central=True
+                    self._x, self._values, group, factor * interval, central
                 )
                 gap[np.abs(other - estimate) > 0.25 * gap] = 0.0
             # A row so large that the step is lost in its rounding gives agreeing zeros.

@@ -125,7 +125,10 @@ def _check_title(title: str, problem: Problem) -> None:
     own = short_title(problem)
     # Pyomo calls every model that has no name "unknown".
     if {title, own}.isdisjoint({"", "unknown"}) and title.lower().split() != own.lower().split():
-        raise BasisFileError(f"it is for another problem, {title!r}; this one is {own!r}")
+        raise BasisFileError(
+            f"it is for another problem, {title!r}; this one is {own!r} "
+            "(to share a file, give both problems the same name)"
+        )
 
 
 def _record(key: str, name: str, other: str, value: float) -> str:

@@ -16,6 +16,9 @@ StartKind = Literal["cold", "warm", "hot"]
 #: The states of a cold start that put a variable on its lower and upper bound.
 START_AT_LOWER, START_AT_UPPER = 4, 5
 
+#: Entries in the largest Jacobian that is taken as dense by default.
+DENSE_LIMIT = 25_000_000
+
 #: In the order of snOptA's codes.
 _STARTS: dict[str, StartKind] = {"cold": "cold", "basis file": "cold", "warm": "warm", "hot": "hot"}
 
@@ -98,6 +101,13 @@ def refuse_repeats(names: str, rows: Indices, columns: Indices) -> None:
         raise ValueError(
             f"{names} give row {rows[first]}, column {columns[first]} twice, "
             f"as entries {first} and {second}"
+        )
+
+
+def refuse_huge_default(rows: int, columns: int, remedy: str) -> None:
+    if rows * columns > DENSE_LIMIT:
+        raise ValueError(
+            f"without a pattern the Jacobian is a dense {rows} by {columns} matrix; {remedy}"
         )
 
 

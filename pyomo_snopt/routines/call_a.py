@@ -216,7 +216,9 @@ def _constant_entries(
 
 def _pattern(given: ArgumentsA, nF: int, n: int) -> tuple[Indices, Indices]:
     if given.iGfun is None and given.jGvar is None:
-        rows, columns = np.divmod(np.arange(0 if given.usrfun is None else nF * n), n)
+        nonlinear_rows = 0 if given.usrfun is None else nF
+        arguments.refuse_huge_default(nonlinear_rows, n, "give iGfun and jGvar, or use snjac")
+        rows, columns = np.divmod(np.arange(nonlinear_rows * n), n)
         return rows, columns
     if given.iGfun is None or given.jGvar is None:
         raise ValueError("iGfun and jGvar go together")

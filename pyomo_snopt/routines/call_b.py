@@ -78,6 +78,7 @@ class CallB:
         m, n = matrix.m, matrix.n
         nnCon, nnObj, nnJac = _nonlinear_sizes(given, m, n)
         if matrix.has_dense_block:
+            arguments.refuse_huge_default(nnCon, nnJac, "give a sparse Acol")
             matrix = matrix.with_dense_block(nnCon, nnJac)
         stacked, either = {"n + m": n + m}, {"n": n, "n + m": n + m}
         infinite = options.get("Infinite bound")

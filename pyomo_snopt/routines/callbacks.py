@@ -70,6 +70,7 @@ class Callback:
         self._selective = not _REQUESTS.isdisjoint(self._signals)
         self._recent: dict[bytes, _Known] = {}
         self._iterate: dict[bytes, _Known] = {}
+        self._has_stopped = False
         self.calls = 0
 
     def values(self, x: Vector) -> Vector:
@@ -132,9 +133,17 @@ class Callback:
             known.derivatives = derivatives
 
     def _call(self, x: Vector, need_values: bool, need_derivatives: bool, status: int = 0) -> Any:
+        if self._has_stopped:
+            raise Stop
         self.calls += 1
-        if not self._signals:
-            return self._function(x.copy())
+        signals = self._signalled(need_values, need_derivatives, status) if self._signals else {}
+        try:
+            return self._function(x.copy(), **signals)
+        except Stop:
+            self._has_stopped = True
+            raise
+
+    def _signalled(self, need_values: bool, need_derivatives: bool, status: int) -> dict[str, int]:
         status = FIRST_CALL if self.calls == 1 else status
         offered = {
             "mode": need_derivatives * (1 + need_values),
@@ -142,7 +151,7 @@ class Callback:
             "needG": need_derivatives,
             **dict.fromkeys(_STATUSES, status),
         }
-        return self._function(x.copy(), **{name: offered[name] for name in self._signals})
+        return {name: offered[name] for name in self._signals}
 
 
 def split_pair(returned: Any, size: int | None) -> tuple[Any, Any]:

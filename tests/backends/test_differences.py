@@ -127,6 +127,10 @@ def test_right_derivatives_raise_no_alarm(g, x, slope, level):
     assert (found.info, found.detail) == (None, "")
 
 
+def test_a_slope_at_a_kink_is_not_called_wrong():
+    assert verdict(problem_of([[1]], g=np.abs, given=1.0), [0], 3).info is None
+
+
 def test_the_worst_wrong_entry_is_named_and_missing_ones_are_passed_over():
     problem = problem_of([[1, 1], [1, 1]], given=[1.01, np.nan, 1, 1.5])
     found = verdict(problem, [0, 0], 3)

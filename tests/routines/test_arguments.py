@@ -139,6 +139,13 @@ def test_what_a_callback_returns_is_checked(backend, routine, name, returned, me
         solve(Snopt(**backend), routine, MIXED, **{name: lambda x: returned})
 
 
+def test_a_huge_problem_needs_a_pattern(sn):
+    with pytest.raises(ValueError, match="dense 100000 by 100000 matrix; give iGfun"):
+        sn.snopta(never, np.zeros(100_000), nF=100_000)
+    with pytest.raises(ValueError, match="give a sparse Acol"):
+        sn.snoptc(never, np.zeros(100_000), nnCon=100_000)
+
+
 @pytest.mark.parametrize("destination", [6, io.BytesIO()])
 def test_an_output_must_be_a_path_or_a_text_file(destination):
     with pytest.raises(TypeError, match="summary_file must be a path"):

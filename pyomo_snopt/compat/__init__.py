@@ -14,7 +14,7 @@ from typing import Any
 from pyomo_snopt.compat import form_a, form_b, settings
 from pyomo_snopt.compat.bridge import BRIDGE_VERSION, Call, Refusal, Units, ffi
 from pyomo_snopt.compat.workspace import Workspace
-from pyomo_snopt.info import describe, describe_exit, exit_code
+from pyomo_snopt.reports.log import write_exit
 
 _ROUTINES: dict[str, Callable[[Call], None]] = {
     "snTitle": settings.title,
@@ -59,20 +59,15 @@ def attach(address: int) -> None:
 
 
 def _report(call: Call, refusal: Refusal) -> None:
-    lines, name, info = [f"{call.routine}: {refusal}"], call.routine.upper(), int(refusal.info)
+    """Return the failure in INFO or Errors, and print its reason where the caller looks."""
+    reason = f"{call.routine}: {refusal}"
     if call.has("INFO"):
-        call.give(INFO=info)
-        lines.append(f"{name} EXIT {exit_code(info):3d} -- {describe_exit(info)}")
-        lines.append(f"{name} INFO {info:3d} -- {describe(info)}")
+        call.give(INFO=refusal.info)
+        with suppress(Refusal):
+            write_exit(Workspace.initialized(call).output(), refusal.info, str(refusal))
     elif call.has("Errors"):
         call.give(Errors=call.integer("Errors") + 1)
-    else:
-        print(f"libsnopt7_compat: {lines[0]}", file=sys.stderr, flush=True)
-        return
-    with suppress(Refusal):
         if call.has("iPrint"):
-            units = [call.integer("iPrint"), call.integer("iSumm")]
-        else:
-            units = Workspace.initialized(call).units()
-        for line in lines:
-            settings.say(call, units, line)
+            settings.say(call, [call.integer("iPrint"), call.integer("iSumm")], reason)
+    else:
+        print(f"libsnopt7_compat: {reason}", file=sys.stderr, flush=True)

@@ -115,8 +115,7 @@ def _start(call: Call, options: Options, s: StructureA, xlow: Vector, xupp: Vect
     kind = solving.start_kind(_STARTS[checks.count(call, "Start", 0, 3)], options)
     x = checks.finite(call, "x", s.n)
     if kind == "cold":
-        states = checks.within(call, "xstate", s.n, 0, solving.START_AT_UPPER)
-        return Start(solving.cold_point(x, states, xlow, xupp))
+        return solving.cold_start(call, "xstate", x, xlow, xupp)
     xstate = checks.within(call, "xstate", s.n, 0, BASIC)
     Fstate = checks.within(call, "Fstate", s.nF, 0, BASIC)
     return Start(x, kind, np.nan_to_num(call.reals("Fmul", s.nF)), np.append(xstate, Fstate))

@@ -109,5 +109,4 @@ def _start(call: Call, options: Options, problem: Problem) -> Start:
     if kind != "cold":
         states = checks.within(call, "hs", n + m, 0, BASIC)
         return Start(x, kind, np.nan_to_num(call.reals("pi", m)), states)
-    states = checks.within(call, "hs", n, 0, solving.START_AT_UPPER)
-    return Start(solving.cold_point(x, states, problem.lower[:n], problem.upper[:n]))
+    return solving.cold_start(call, "hs", x, problem.lower[:n], problem.upper[:n])

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyomo_snopt.backends.python import PythonBackend
 from pyomo_snopt.backends.run import run
+from pyomo_snopt.compat import checks
 from pyomo_snopt.compat import workspace as places
 from pyomo_snopt.compat.bridge import Call, Refusal, integer
 from pyomo_snopt.compat.workspace import Workspace
@@ -17,12 +18,10 @@ from pyomo_snopt.info import Info
 from pyomo_snopt.options import OptionError, Options
 from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Start, Vector
 from pyomo_snopt.reports.basis_files import BasisFileError
+from pyomo_snopt.routines.arguments import START_AT_UPPER, settle_states
 from pyomo_snopt.routines.callbacks import Callback
 
 Kind = Literal["cold", "warm", "hot"]
-
-#: A cold start's states run to 5: 4 and 5 put a variable on its lower and upper bound.
-START_AT_LOWER, START_AT_UPPER = 4, 5
 
 # What a hot start reuses does not fit in a workspace, which holds a ticket for it instead.
 _memories: dict[int, object] = {}
@@ -36,9 +35,10 @@ def start_kind(asked: Kind, options: Options) -> Kind:
     return kind
 
 
-def cold_point(x: Vector, states: Any, lower: Vector, upper: Vector) -> Vector:
-    placed = np.select([states == START_AT_LOWER, states == START_AT_UPPER], [lower, upper], x)
-    return np.where(np.isfinite(placed), placed, x)
+def cold_start(call: Call, name: str, x: Vector, lower: Vector, upper: Vector) -> Start:
+    """`name` is the array of states, in which 4 and 5 put a variable on a bound."""
+    states = checks.within(call, name, len(x), 0, START_AT_UPPER)
+    return Start(settle_states(x, states, lower, upper)[0])
 
 
 def solve(

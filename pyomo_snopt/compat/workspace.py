@@ -7,7 +7,7 @@ more, and overwrites it, so that a program that works here does not fail with SN
 
 from __future__ import annotations
 
-from typing import Any, TextIO
+from typing import Any
 
 from pyomo_snopt.backends.protocol import Output
 from pyomo_snopt.compat.bridge import Call, Refusal, UnitStream
@@ -63,7 +63,7 @@ class Workspace:
                 ),
             )
         self.iw, self.rw = call.integers("iw", lengths[1]), call.reals("rw", lengths[2])
-        self._arrays = (call.names("cw", lengths[0]), self.iw, self.rw)
+        self._arrays: tuple[Any, ...] = (call.names("cw", lengths[0]), self.iw, self.rw)
 
     @classmethod
     def initialized(cls, call: Call) -> Workspace:
@@ -115,10 +115,9 @@ class Workspace:
         return [int(self.iw[_SLOTS[keyword]]) for keyword in STREAMS]
 
     def output(self) -> Output:
-        streams: list[TextIO | None] = [
-            UnitStream(self._call.units, unit) if unit > 0 else None for unit in self.units()
-        ]
-        return Output(streams[0], streams[1], self._call.routine.upper())
+        iPrint, iSumm = units = self.units()
+        streams = {unit: UnitStream(self._call.units, unit) for unit in units if unit > 0}
+        return Output(streams.get(iPrint), streams.get(iSumm), self._call.routine.upper())
 
     def needs(self, size: int, entries: int, nnObj: int = 0, negCon: int = 0) -> list[int]:
         """Report and return the storage for `size` rows and columns. It is below SNOPT's."""

@@ -231,6 +231,12 @@ def test_logs_stream_and_leave_no_files(library, tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == []
 
 
+def test_one_stream_for_both_logs_gets_one(library):
+    log = io.StringIO()
+    assert_solved(solve(library, sample(), output=Output(log, log)))
+    assert log.getvalue().count("INFO   1") == 1
+
+
 def test_a_solve_inside_a_callback_has_its_own_options_and_log(library):
     outer_log, inner_log, inner = io.StringIO(), io.StringIO(), []
 

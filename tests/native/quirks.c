@@ -42,7 +42,7 @@ void snkerc_(SN_HEAD_B, snUsrfunC *usrfun, SN_HOOKS, SN_TAIL_B)
         *mincw = *lencw + 1, *miniw = *leniw, *minrw = *lenrw, *INFO = 82;
         return;
     }
-    if (quirk("always loose") || (quirk("loose at first") && Start[0] == 'C')) {
+    if (quirk("loose at first") && Start[0] == 'C') {
         loosen("Major optimality tolerance", cw, lencw, iw, leniw, rw, lenrw);
         loosen("Major feasibility tolerance", cw, lencw, iw, leniw, rw, lenrw);
     }
@@ -54,7 +54,7 @@ void snkerc_(SN_HEAD_B, snUsrfunC *usrfun, SN_HOOKS, SN_TAIL_B)
 
     if (quirk("zero objective")) *Obj = 0;
     if (quirk("always optimal")) *INFO = 1;
-    if (quirk("always loose")) x[0] += 1e-3;
+    if (quirk("always off")) x[0] += 1e-3;
     if (quirk("negated multipliers")) {
         for (int i = 0; i < *m; i++) pi[i] = -pi[i];
         for (int j = 0; j < *n + *m; j++) rc[j] = -rc[j];

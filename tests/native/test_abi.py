@@ -35,8 +35,10 @@ def parameters_in(header, name):
 
 
 @pytest.mark.native
-def test_each_declaration_matches_the_header(native_library):
+def test_each_declaration_matches_the_header():
     command = [*shlex.split(os.environ.get("CC", "cc")), "-E", "-P", NATIVE / "snopt7_compat.h"]
+    if not shutil.which(command[0]):
+        pytest.skip("reading the header needs a C preprocessor")
     header = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     for routine, declared in abi.ROUTINES.items():
         assert abi.parameters(declared) == parameters_in(header, f"{routine.lower()}_"), routine

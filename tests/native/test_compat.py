@@ -95,7 +95,7 @@ class Client:
         self.call("snoptc_", *self.last.values(), *self.workspace(), lengths=lengths)
         return self.last["INFO"][0]
 
-    def snopta(self, **changes):
+    def snopta(self, hooks=(), **changes):
         """Minimize (x1 - 2)^2 subject to x1 + x2 <= 1 and x2 >= 0."""
         self.last = {
             **{"Start": 0, "nF": 2, "n": 2, "nxname": 1, "nFname": 1, "ObjAdd": 0.0, "ObjRow": 1},
@@ -108,7 +108,9 @@ class Client:
             **{name: ints(0) for name in ("INFO", "mincw", "miniw", "minrw", "nS", "nInf")},
             **{"sInf": reals(0), **changes},
         }
-        self.call("snopta_", *self.last.values(), *self.workspace())
+        arguments = list(self.last.values())
+        arguments[9:9] = hooks
+        self.call("snkera_" if hooks else "snopta_", *arguments, *self.workspace())
         return self.last["INFO"][0]
 
     def printed_by(self, action, path):
@@ -188,6 +190,23 @@ def test_snopta_outputs_and_the_objective_row_option(client):
     client.set("Objective row 2")
     assert client.snopta(xlow=reals(-4, 0)) == 1
     np.testing.assert_allclose(client.last["x"], [-4, 0], atol=1e-5)
+
+
+def test_snkera_with_the_default_snstop_and_with_the_callers(client):
+    loggers = [client.library.snlog_, client.library.snlog2_, client.library.sqlog_]
+    assert client.snopta(hooks=[*loggers, client.library.snstop_]) == 1
+
+    @ctypes.CFUNCTYPE(None, INTEGERS)
+    def abort(iAbort):
+        iAbort[0] = 1
+
+    assert client.snopta(hooks=[*loggers, abort]) == 74
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_failure_inside_python_is_a_system_error(client, monkeypatch):
+    monkeypatch.setattr("pyomo_snopt.compat.solving.run", lambda *arguments: 1 / 0)
+    assert client.snoptc() == 141
 
 
 def test_gcon_follows_acol_and_an_unwritten_entry_is_a_constant(client):

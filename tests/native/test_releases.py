@@ -8,15 +8,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from pyomo_snopt.backends import LibraryError, Output, select
 from pyomo_snopt.backends.native.abi import DEFAULT_LOGGERS, ROUTINES
 from pyomo_snopt.backends.native.library import Library, Traits
 from pyomo_snopt.backends.native.workspace import Workspace
 from pyomo_snopt.options import OptionError
-from pyomo_snopt.problem import Start
+from pyomo_snopt.problem import Problem, Start
 from pyomo_snopt.reports.log import Log
-from tests.native.support import INF, assert_solved, build_variant, linear, sample, solve
+from tests.native.support import INF, Given, assert_solved, build_variant, linear, sample, solve
 
 NEW_IN_7_7 = {f"{name}_": f"absent_{name}" for name in ("sninitf", "snendf", "snspecf")}
 
@@ -56,6 +57,20 @@ def old(tmp_path_factory, compat_library):
     return build_variant(folder, rename=rename, wrapper=folder / "opener.c")
 
 
+@pytest.mark.parametrize("rows", [True, False])
+def test_our_library_takes_the_engines_own_iterates(compat_library, rows):
+    def iterates(library):
+        problem = sample()
+        if not rows:
+            functions = Given(lambda x: (np.cosh(x - 1).sum(), []), lambda x: (np.sinh(x - 1), []))
+            bounds = np.array([-INF, 0, 2]), np.full(3, INF)
+            problem = Problem(sparse.csc_array((0, 3)), *bounds, functions, nnObj=3)
+        solution = solve(library, problem, "Hessian quasi-Newton")
+        return solution.info, solution.minor_iterations, np.unique(problem.functions.points, axis=0)
+
+    np.testing.assert_equal(iterates(compat_library), iterates(None))
+
+
 def test_the_objective_is_recomputed(with_quirk):
     assert_solved(solve(with_quirk("zero objective"), sample()))
 
@@ -81,17 +96,19 @@ def test_a_loose_optimum_is_polished(with_quirk):
 
 def test_polishing_stays_within_the_iteration_limit(with_quirk):
     library = with_quirk("loose at first")
-    limit = solve(library, sample()).major_iterations - 1
-    solution = solve(library, sample(), f"Major iterations limit {limit}")
+    loose = [f"Major {kind} tolerance 0.05" for kind in ("optimality", "feasibility")]
+    limit = solve(library, sample(), *loose).major_iterations + 1
+    lines = [f"Major iterations limit {limit}", "Major optimality tolerance 1e-10"]
+    solution = solve(library, sample(), *lines)
     assert (solution.info, solution.major_iterations) == (32, limit)
 
 
-@pytest.mark.parametrize(("tolerance", "infos"), [(1e-4, (3,)), (1e-8, (41, 43))])
-def test_an_optimum_that_stays_loose_is_not_called_one(with_quirk, tolerance, infos):
+@pytest.mark.parametrize(("tolerance", "info"), [(1e-4, 3), (1e-8, 43)])
+def test_an_optimum_that_stays_off_is_not_called_one(with_quirk, tolerance, info):
     log = io.StringIO()
     lines = [f"Major {kind} tolerance {tolerance}" for kind in ("optimality", "feasibility")]
-    solution = solve(with_quirk("always loose"), sample(), *lines, output=Output(log))
-    assert solution.info in infos
+    solution = solve(with_quirk("always off"), sample(), *lines, output=Output(log))
+    assert solution.info == info
     assert "ended with INFO 1, but its point misses" in solution.detail
     assert f"pyomo_snopt reports SNOPTB INFO {solution.info:3d}" in log.getvalue()
 

@@ -92,11 +92,12 @@ class Callbacks:
 
     def _usrfun(self, *pointers: Any) -> None:
         arguments = dict(zip(_USRFUN, pointers, strict=True))
-        # The front ends make the user's last call themselves, on either backend.
-        if arguments["nState"][0] < LAST_CALL:
-            status = STOP if self.halt else self.guarded(partial(self._evaluate, arguments))
-            if status:
-                arguments["mode"][0] = status
+        if arguments["nState"][0] >= LAST_CALL:
+            # The front ends make the user's last call themselves, but the library may read this.
+            if values := self._recall(self._point(arguments)):
+                self._write_values(arguments, *values)
+        elif status := STOP if self.halt else self.guarded(partial(self._evaluate, arguments)):
+            arguments["mode"][0] = status
 
     def _snstop(self, *pointers: Any) -> None:
         arguments = dict(zip(_SNSTOP, pointers, strict=True))
@@ -104,21 +105,15 @@ class Callbacks:
         arguments["iAbort"][0] = int(status == STOP)
 
     def _evaluate(self, arguments: dict[str, Any]) -> None:
-        mode, nnObj, nnCon, nnL, neJac = (
-            arguments[name][0] for name in ("mode", "nnObj", "nnCon", "nnL", "neJac")
-        )
-        form, x = self._form, self._start.copy()
-        given = form.variables(abi.reals(arguments["x"], nnL))
-        x[: len(given)] = given
-        x = _read_only(x)
+        mode, nnObj, neJac = (arguments[name][0] for name in ("mode", "nnObj", "neJac"))
+        form, x = self._form, self._point(arguments)
         self._logs.relay()
         if self.evaluations and self._out_of_time():
             return
         try:
             fObj, fCon = self._values(x, alone=mode == VALUES_ONLY)
             if mode != DERIVATIVES_ONLY:
-                arguments["fObj"][0] = fObj * form.objective_factor
-                abi.reals(arguments["fCon"], nnCon)[:] = fCon * form.row_factors[: len(fCon)]
+                self._write_values(arguments, fObj, fCon)
             if mode != VALUES_ONLY:
                 gObj, gCon = self._timed(self._functions.derivatives, x)
                 gObj = gObj * form.gObj_factors
@@ -132,6 +127,19 @@ class Callbacks:
             self.undefined_points += 1
             self.last_undefined = x.copy()
             raise
+
+    def _point(self, arguments: dict[str, Any]) -> Vector:
+        """With nnCon 0 the library is told that nnJac is 0 too, and may pass fewer variables."""
+        x = self._start.copy()
+        given = self._form.variables(abi.reals(arguments["x"], arguments["nnL"][0]))
+        x[: len(given)] = given
+        return _read_only(x)
+
+    def _write_values(self, arguments: dict[str, Any], fObj: float, fCon: Vector) -> None:
+        form = self._form
+        arguments["fObj"][0] = fObj * form.objective_factor
+        target = abi.reals(arguments["fCon"], arguments["nnCon"][0])
+        target[:] = fCon * form.row_factors[: len(fCon)]
 
     def _values(self, x: Vector, alone: bool = True) -> tuple[float, Vector]:
         values = self._recall(x)

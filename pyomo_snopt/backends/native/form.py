@@ -74,9 +74,11 @@ class Form:
         """The problem's data, newly copied because the library may overwrite it."""
         problem, matrix = self.problem, self._matrix()
         names = self._names() if with_names else [""]
+        # As the objective row, an added row is no constraint that the library must carry.
+        no_objective_row = self.m if self._trail else 0
         return {
             **self.dimensions(),
-            "iObj": 0 if problem.iObj is None else problem.iObj + 1,
+            "iObj": no_objective_row if problem.iObj is None else problem.iObj + 1,
             "ObjAdd": problem.ObjAdd * self.objective_factor,
             "Prob": _name_array([problem.name]),
             "Acol": np.array(matrix.data, dtype=np.float64),

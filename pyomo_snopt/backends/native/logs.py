@@ -43,7 +43,10 @@ class _Relay:
 
 class Logs:
     def __init__(self, library: Library, output: Output) -> None:
-        self._library, self._output = library, output
+        self._library, self._routine = library, output.routine
+        # One stream given for both gets the long form only.
+        is_shared = output.summary_stream is output.print_stream
+        self._streams = (output.print_stream, None if is_shared else output.summary_stream)
         self._relays: list[_Relay] = []
 
     def relay(self) -> None:
@@ -55,7 +58,7 @@ class Logs:
     def note(self, message: str) -> None:
         """Add a line of our own to both streams, after what the library has written."""
         self.relay()
-        for stream in (self._output.print_stream, self._output.summary_stream):
+        for stream in self._streams:
             if stream is not None:
                 stream.write(f" {message}\n")
                 stream.flush()
@@ -64,19 +67,18 @@ class Logs:
     def initialized_workspace(self) -> Iterator[Workspace]:
         """snInit or snInitF on entry; on exit the files are closed, copied and removed."""
         workspace = Workspace(self._library.binary)
-        streams = (self._output.print_stream, self._output.summary_stream)
         with ExitStack() as stack:
             paths: list[Path | None] = [None, None]
             can_write = self._library.is_recent or self._library.traits.file_opener
             if not can_write:
                 self.note(f"{self._library.title} cannot open files by name, so it shows no log.")
-            elif streams != (None, None):
+            elif self._streams != (None, None):
                 folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="snopt"))
                 stack.callback(self._finish)
-                for k, stream in enumerate(streams):
+                for k, stream in enumerate(self._streams):
                     if stream is not None:
                         paths[k] = path = Path(folder, ("print", "summary")[k])
-                        self._relays.append(_Relay(path, stream, self._output.routine))
+                        self._relays.append(_Relay(path, stream, self._routine))
                         path.touch()
             self._initialize(workspace, paths, stack)
             yield workspace

@@ -15,7 +15,9 @@ _TOLERANCE = 1e-9
 _LEAST_GAIN = 1e-6
 
 
-class _NoFunctions(Functions):
+class NoFunctions(Functions):
+    """The nonlinear part of a linear program."""
+
     def values(self, x: Vector) -> tuple[float, Vector]:
         return 0.0, np.empty(0)
 
@@ -38,7 +40,7 @@ def linear_ray(problem: Problem) -> Vector | None:
         matrix,
         lower=np.where(np.isinf(problem.lower[first:]), -reach, 0.0),
         upper=np.where(np.isinf(problem.upper[first:]), reach, 0.0),
-        functions=_NoFunctions(),
+        functions=NoFunctions(),
         iObj=problem.iObj,
         maximize=problem.maximize,
     )

@@ -52,6 +52,8 @@ class NativeSolve:
         output: Output,
         monitor: Monitor | None,
     ) -> None:
+        if not (problem.nnL or problem.nnCon):
+            problem = replace(problem, functions=rays.NoFunctions())
         self._library, self._problem, self._start, self._options = library, problem, start, options
         self._routine, self._with_names = output.routine, output.print_stream is not None
         self._form = Form(problem, min(options.get("Infinite bound"), np.finfo(float).max))

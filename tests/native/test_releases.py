@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from pyomo_snopt import compat
 from pyomo_snopt.backends import LibraryError, Output, select
 from pyomo_snopt.backends.native.abi import DEFAULT_LOGGERS, ROUTINES
 from pyomo_snopt.backends.native.library import Library, Traits
@@ -154,6 +155,16 @@ def test_ctrl_c_inside_the_library_waits_for_a_callback(compat_library, monkeypa
     assert (solution.info, solution.interrupted, solution.major_iterations) == (74, True, 1)
     assert survived
     assert capfd.readouterr().err == ""
+
+
+def test_ctrl_c_while_options_are_set_is_not_lost(compat_library, monkeypatch):
+    store = compat.Workspace.store
+    monkeypatch.setattr(
+        compat.Workspace, "store", lambda *a: (signal.raise_signal(signal.SIGINT), store(*a))
+    )
+    problem = sample()
+    solution = solve(compat_library, problem)
+    assert (solution.info, solution.interrupted, problem.functions.points) == (74, True, [])
 
 
 def test_an_old_release_solves_and_logs(old, tmp_path, monkeypatch):

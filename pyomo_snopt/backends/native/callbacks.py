@@ -57,14 +57,12 @@ class Callbacks:
         self.interrupted = False
         self.error: BaseException | None = None
 
-    @contextmanager
-    def routines(self) -> Iterator[dict[str, Any]]:
-        """Give usrfun and snSTOP for one call of the library."""
-        with self._ctrl_c_deferred():
-            yield {
-                "usrfun": abi.callback("usrfun", self._usrfun, self._on_error),
-                "snSTOP": abi.callback("snSTOP", self._snstop, self._on_error),
-            }
+    def routines(self) -> dict[str, Any]:
+        """usrfun and snSTOP, which the caller must hold on to while the library runs."""
+        return {
+            "usrfun": abi.callback("usrfun", self._usrfun, self._on_error),
+            "snSTOP": abi.callback("snSTOP", self._snstop, self._on_error),
+        }
 
     def objective(self, x: Vector, may_evaluate: bool) -> float:
         """The whole objective at `x`, or NaN. SNOPT 7.7.1 to 7.7.6 return a wrong `Obj`."""
@@ -229,7 +227,7 @@ class Callbacks:
         self._record(error)
 
     @contextmanager
-    def _ctrl_c_deferred(self) -> Iterator[None]:
+    def ctrl_c_deferred(self) -> Iterator[None]:
         """Hold Ctrl-C back until a callback can tell the library to stop."""
         handler = signal.getsignal(signal.SIGINT)
         if not callable(handler) or threading.current_thread() is not threading.main_thread():

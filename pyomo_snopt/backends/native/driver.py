@@ -90,8 +90,7 @@ class Driver:
         routine = "snKerC" if self._library.reports_iterations else "snOptC"
         if routine == "snKerC":
             arguments.update({name: self._library.binary.address(name) for name in DEFAULT_LOGGERS})
-        with self._callbacks.routines() as routines:
-            self._workspace.call(routine, **arguments, **routines)
+        self._workspace.call(routine, **arguments, **self._callbacks.routines())
         if self._callbacks.error is not None:
             raise self._callbacks.error
 

@@ -64,7 +64,7 @@ class NativeSolve:
         self._infeasibility = self._suboptimality = math.inf
 
     def run(self) -> Solution:
-        with self._logs.initialized_workspace() as workspace:
+        with self._callbacks.ctrl_c_deferred(), self._logs.initialized_workspace() as workspace:
             driver = Driver(self._library, workspace, self._form, self._callbacks)
             driver.set_options(self._library_options())
             point, warm = states.starting_point(self._form, self._start)

@@ -183,9 +183,9 @@ def _from_number(phrase: Phrase, number: numbers.Real | float, lenient: bool) ->
         if implied is not None:
             raise OptionError(f"option {phrase.text!r} takes no value, but was given {number!r}")
         raise _bad_value(option, number)
-    if option.kind == "text":
-        return Assignment(option, f"{float(number):g}")
     value = float(min(max(number, -_HUGE), _HUGE) if isinstance(number, int) else number)
+    if option.kind == "text":
+        return Assignment(option, f"{value:g}")
     shown = int(value) if value.is_integer() and abs(value) < 1e15 and not is_switch else number
     in_range = option.low <= value <= option.high and not (option.above_low and value == option.low)
     if is_switch or not in_range:

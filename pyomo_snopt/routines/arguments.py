@@ -60,8 +60,8 @@ def _refuse(name: str, array: Vector, bad: Any, rule: str) -> None:
         raise ValueError(f"{name}[{k}] is {array[k]:g}, but {rule}")
 
 
-def point(value: object, sizes: dict[str, int] | None = None) -> Vector:
-    x = finite("x", value, sizes)
+def point(value: object) -> Vector:
+    x = finite("x", value)
     if not x.size:
         raise ValueError("x is empty, but a problem needs at least one variable")
     return x

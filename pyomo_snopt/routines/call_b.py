@@ -89,13 +89,13 @@ class CallB:
             iObj = arguments.integer("iObj", given.iObj, nnCon, m - 1, why)
             lower[n + iObj], upper[n + iObj] = -np.inf, np.inf
 
-        x = arguments.point(given.x, either)
+        x = arguments.point(arguments.flat("x", given.x, either)[:n])
         hs = None if given.hs is None else arguments.states("hs", given.hs, either)
         pi = None
         if given.pi is not None:
             pi = arguments.finite("pi", given.pi, {"nnCon": nnCon, "m": m})
             pi = np.append(pi, np.zeros(m - pi.size))
-        self.start = call.starting_point(options, given.Start, x[:n], hs, pi, (lower, upper))
+        self.start = call.starting_point(options, given.Start, x, hs, pi, (lower, upper))
         names = arguments.labels("Names", given.Names, stacked)
 
         def name_of(j: int) -> str:

@@ -217,7 +217,10 @@ class Snopt:
         with self._streams.opened(routine) as output:
             solution = run(self._backend, call.problem, call.start, options, output, monitor)
         self._memory = solution.memory
-        if solution.info == Info.FEASIBLE_POINT and math.isnan(solution.objective):
+        if math.isnan(solution.objective) and options.get("Sense") != "Feasible point":
+            # Nothing was evaluated, and the nonlinear rows hold only their linear parts.
+            solution.x[call.problem.n :][: call.problem.nnCon] = math.nan
+        elif solution.info == Info.FEASIBLE_POINT:
             with suppress(Undefined, Stop):
                 solution.objective = _objective_at(call.problem, solution.x)
         if _earns_last_call(solution):

@@ -45,3 +45,14 @@ def test_a_quiet_solve_hands_the_problem_straight_over_and_builds_no_basis(monke
     assert solution.info == 1
     assert calls == [(compiled.problem, None)]
     assert "hs" not in vars(solution)
+
+
+@pytest.mark.parametrize(("level", "is_checked"), [(0, False), (3, True)])
+def test_compiled_derivatives_are_verified_only_on_request(level, is_checked, tmp_path):
+    options = {"Verify level": level, "Print file": tmp_path / "log"}
+    results = pyo.SolverFactory("snopt").solve(pyomo_model(HS71), options=options)
+    log = (tmp_path / "log").read_text()
+    assert results.solver.id == 1
+    assert ("derivatives were verified and seem correct" in log) == is_checked
+    assert "cheap test" not in log
+    assert "rows[1]" in log[log.index("Section 1") :]

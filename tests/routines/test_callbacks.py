@@ -135,6 +135,7 @@ def test_a_function_that_is_undefined_everywhere(sn, routine):
     result = intercepted(sn, routine, HS71, refuse)
     assert result.INFO in (61, 62)
     assert "undefined" in result.message
+    assert np.isnan(result.F[:2] if routine == "snopta" else result.x[4:6]).all()
 
 
 def test_stop_ends_the_solve_with_no_further_call(sn, routine):

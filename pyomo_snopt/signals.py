@@ -2,7 +2,7 @@
 
 
 class Undefined(Exception):
-    """Raise in a callback when the functions have no value here; the solver takes a shorter step."""
+    """Raise in a callback where the functions have no value; the solver takes a shorter step."""
 
 
 class Stop(Exception):

@@ -40,7 +40,8 @@ def solve(
     with np.errstate(all="ignore"):
         model = user_scaled(Model(problem, Tally(), ignore_objective=settings.feasible_point))
         hessian = choose_hessian(model, settings)
-        kkt = _kkt(Pattern(model.n, model.m, *hessian.pattern, model.rows, model.columns), start)
+        rows, columns = hessian.pattern
+        kkt = _kkt(Pattern(model.n, model.m, rows, columns, model.rows, model.columns), start)
         x = model.inside_bounds(start.x[: model.n] * model.scale[: model.n])
         ladder = Ladder(Workspace(model, hessian, kkt, settings, progress), start, x)
         interrupted = False

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from pyomo_snopt.engine.tune import T
-
 MARGIN = 1e-5
 ARMIJO = 1e-4
+#: No gain in feasibility is worth an objective this many times larger than expected.
+SURGE = 100.0
 #: The filter is emptied, and its ceiling lowered, once it has cut this many searches in a row.
-BLOCKED_SEARCHES = T("freset", 5)
+BLOCKED_SEARCHES = 5
 
 
 class Merit(NamedTuple):
@@ -25,7 +25,7 @@ class Merit(NamedTuple):
 class Filter:
     def __init__(self, violation: float, violation_limit: float) -> None:
         self._ceiling = violation_limit * max(1.0, violation)
-        self._nearly_feasible = T("hmin", 1e-4) * max(1.0, violation)
+        self._nearly_feasible = 1e-4 * max(1.0, violation)
         self._entries: list[Merit] = []
         self._blocked, self._blocked_searches = False, 0
 
@@ -67,7 +67,7 @@ class Filter:
             progress = change <= 2 * length * slope
         else:
             progress = _improves(trial, current, noise)
-        if not progress:
+        if not progress or change > SURGE * max(abs(current.objective), length * abs(slope), 1.0):
             return False
         if not self.admits(trial, noise):
             self._blocked = trial.violation <= self._ceiling

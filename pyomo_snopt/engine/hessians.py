@@ -11,11 +11,11 @@ from pyomo_snopt.engine.arrays import largest
 from pyomo_snopt.engine.kkt import Curvature
 from pyomo_snopt.engine.model import Model, Point
 from pyomo_snopt.engine.settings import Settings
-from pyomo_snopt.engine.tune import T
 from pyomo_snopt.problem import Indices, Vector
 
 #: Powell's damping keeps this share of the old curvature along a step.
-DAMPING_THRESHOLD = T("powell", 0.2)
+DAMPING_THRESHOLD = 0.2
+LEAST_SELF_SCALING = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +102,14 @@ class QuasiNewton(ABC):
             self.reset()
         curvature = step.dot(change)
         if not self.updates and curvature > 0:
-            a, b = curvature / step.dot(step), change.dot(change) / curvature
-            self._restart([a, b, (a * b) ** 0.5, min(a, 1.0), 1.0][T("b0", 0)])
+            # Too little curvature is put right by one line search, too much only slowly.
+            self._restart(min(curvature / step.dot(step), 1.0))
         image = self._times(step)
         expected = step.dot(image)
         if not expected > 0:
             self.reset()
             return
-        if curvature < DAMPING_THRESHOLD * expected and (T("alwaysdamp", 1) or curvature < 1e-6 * expected):
+        if curvature < DAMPING_THRESHOLD * expected:
             share = (1 - DAMPING_THRESHOLD) * expected / (expected - curvature)
             change = share * change + (1 - share) * image
         self._add(step, change, image)
@@ -126,7 +126,7 @@ class FullMemory(QuasiNewton):
         self._flat = rows * self.size + columns
 
     def at(self, point: Point, y: Vector) -> Curvature:
-        return Curvature(self._root.T.dot(self._root).take(self._flat), is_convex=T("qnconvex", False))
+        return Curvature(self._root.T.dot(self._root).take(self._flat))
 
     def learned(self) -> Learned:
         return Learned(root=self._root * self._scale / np.sqrt(self._weight))
@@ -145,8 +145,9 @@ class FullMemory(QuasiNewton):
     def _add(self, step: Vector, change: Vector, image: Vector) -> None:
         expected, curvature = step.dot(image), step.dot(change)
         root = self._root
-        if curvature < expected and T("selfscale", 0):
-            ratio = max(curvature / expected, T("selfscale", 0))
+        if curvature < expected:
+            # Self-scaling: an overestimate along the step is probably one elsewhere too.
+            ratio = max(curvature / expected, LEAST_SELF_SCALING)
             root, image, expected = root * np.sqrt(ratio), image * ratio, expected * ratio
         direction = root.dot(step) / np.sqrt(expected)
         correction = change / np.sqrt(curvature) - image / np.sqrt(expected)
@@ -182,7 +183,9 @@ class LimitedMemory(QuasiNewton):
         self._border, self._signs = np.zeros((0, self.size)), np.zeros(0)
 
     def _times(self, step: Vector) -> Vector:
-        result: Vector = self._sigma * step + (self._signs * self._border.dot(step)).dot(self._border)
+        result: Vector = self._sigma * step + (self._signs * self._border.dot(step)).dot(
+            self._border
+        )
         return result
 
     def _add(self, step: Vector, change: Vector, image: Vector) -> None:
@@ -191,8 +194,8 @@ class LimitedMemory(QuasiNewton):
     def _rebuild(self, pairs: list[tuple[Vector, Vector]]) -> None:
         pairs = pairs[-max(1, self._settings.hessian_updates) :]
         step, change = pairs[-1]
-        a, b = step.dot(change) / step.dot(step), change.dot(change) / step.dot(change)
-        self._restart([a, b, (a * b) ** 0.5][T("l0", 2)])
+        # The geometric mean of the two usual estimates, s'y / s's and y'y / s'y.
+        self._restart(float(np.sqrt(change.dot(change) / step.dot(step))))
         border, signs = np.empty((2 * len(pairs), self.size)), np.tile([1.0, -1.0], len(pairs))
         for step, change in pairs:
             image, count = self._times(step), len(self._signs)

@@ -12,26 +12,24 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_snopt.engine.barrier import Barrier
-from pyomo_snopt.engine.crossover import cross_over
+from pyomo_snopt.engine.barrier import run_barrier
 from pyomo_snopt.engine.hessians import choose_hessian
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Outcome
 from pyomo_snopt.engine.scaling import Columns, scaled
 from pyomo_snopt.engine.sqp import SQP
 from pyomo_snopt.engine.starts import Starts
-from pyomo_snopt.engine.tune import T
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import AT_LOWER, AT_UPPER, Start, Vector
 
 #: With more inequalities than this, cold QPs cost more than the barrier's extra iterations.
-MANY_INEQUALITIES = T("large", 300)
+MANY_INEQUALITIES = 300
 #: Up to this many variables and rows, a further attempt costs next to nothing.
-SMALL = T("small", 200)
-FINAL = (
-    Info.OPTIMAL,
-    Info.UNBOUNDED,
+SMALL = 200
+BARRIER_BUDGET = 1000
+SOLVED = (Info.OPTIMAL, Info.UNBOUNDED)
+CANNOT_START = (
     Info.INFEASIBLE_LINEAR,
     Info.UNDEFINED_AT_START,
     Info.UNDEFINED_AT_FIRST_FEASIBLE_POINT,
@@ -45,7 +43,7 @@ class Ladder:
         self._starts = Starts(space)
         self._paused: dict[Outcome, SQP] = {}
         #: A slow attempt makes way for the others after this many iterations.
-        self._budget = (T("budget", 500) + 3 * space.model.n) * (1 if space.hessian.is_exact else 2)
+        self._budget = (500 + 3 * space.model.n) * (1 if space.hessian.is_exact else 2)
         #: The workspace of the latest attempt.
         self.latest = space
 
@@ -54,11 +52,8 @@ class Ladder:
         for attempt in self._rungs():
             self._space.progress.flags += "r" * bool(outcomes)
             outcome = attempt()
-            if T("debug", 0):
-                print("rung", outcome.info.name, outcome.iterate.errors)
-            if outcome.info in FINAL[: 2 if outcomes else None]:
-                if T("rungs", 0) and outcomes:
-                    print(f"{len(outcomes)}:{self._model.problem.name}", end=" ", flush=True)
+            # Once an attempt has run, a later one's trouble in starting is no verdict.
+            if outcome.info in SOLVED or (outcome.info in CANNOT_START and not outcomes):
                 return outcome
             outcomes.append(outcome)
         best = min(outcomes, key=self._rank)
@@ -82,15 +77,14 @@ class Ladder:
         inequalities = np.count_nonzero(bounded & (model.lower < model.upper))
         small = model.n + model.m <= SMALL
         if self._start.kind != "cold":
-            yield partial(self._sqp, x, Columns.AS_GIVEN, warm=True)
-        barrier_first = inequalities > MANY_INEQUALITIES and self._space.hessian.is_exact and (model.has_objective or T("sqb", 1))
+            yield partial(self._sqp, x, Columns.BY_MAGNITUDE, warm=True)
+        barrier_first = inequalities > MANY_INEQUALITIES and self._space.hessian.is_exact
         if barrier_first:
-            yield partial(self._barrier, keep_linear_rows=False)
-        # On a fine grid, small Jacobian entries are mesh widths rather than a sign of bad units.
-        yield partial(self._sqp, x, Columns.EQUILIBRATED if small and T("efirst", 1) else Columns(T("lcol", 0)))
+            yield partial(self._barrier, is_first=True)
+        yield partial(self._sqp, x, Columns.EQUILIBRATED if small else Columns.TEMPERED)
         if not barrier_first:
-            yield partial(self._barrier, keep_linear_rows=True)
-        yield partial(self._sqp, x, Columns.AS_GIVEN if small and T("efirst", 1) else Columns.EQUILIBRATED)
+            yield partial(self._barrier, is_first=False)
+        yield partial(self._sqp, x, Columns.AS_GIVEN)
         yield lambda: self._sqp(nudged(x, 0.1), Columns.BY_MAGNITUDE)
         if small:
             yield lambda: self._sqp(nudged(x, 1.0), Columns.AS_GIVEN)
@@ -114,6 +108,9 @@ class Ladder:
             return first
         space, point = self._workspace(first, columns, warm)
         model, start, n = space.model, self._start, space.model.n
+        noticeable = 10 * space.primal_tolerance[n:] + 1e-13 * np.abs(point.c)
+        if (np.abs(point.shortfall) > noticeable)[model.nonlinear_rows :].any():
+            model.absorb(point, model.nonlinear_rows)  # they agree only to within the tolerance
         y, states = np.zeros(model.m), space.states_at(point)
         if warm and start.pi is not None and model.has_objective:
             y = start.pi[model.kept[n:] - n] * model.weight / model.scale[n:]
@@ -124,16 +121,22 @@ class Ladder:
             space.hessian.recall(getattr(start.memory, "curvature", None))
         return self._run(SQP(space, point, y, states, warm))
 
-    def _barrier(self, keep_linear_rows: bool) -> Outcome:
-        first = (self._starts.interior if keep_linear_rows else self._starts.pushed)(self._x)
+    def _barrier(self, is_first: bool) -> Outcome:
+        """As the first rung it spares itself the linear phase, which costs as much as it does."""
+        model = self._model
+        mostly_linear = model.nonlinear_rows <= 0.1 * model.m
+        begin = self._starts.pushed if is_first and not mostly_linear else self._starts.interior
+        first = begin(self._x)
         if isinstance(first, Outcome):
             return first
-        space, point = self._workspace(first, Columns(T("bcol", 0)), warm=False)
-        iterate, converged = Barrier(space, point, keep_linear_rows).run(min(self._budget, T("bbudget", 1000)))
-        if not converged:
-            x = space.model.user_x(iterate.point.x) * self._model.scale[: self._model.n]
-            return self._sqp(x, Columns(T("bcol", 0)))
-        if space.is_optimal(iterate.errors) and not space.shift.level and space.model.has_objective:
-            return Outcome(Info.OPTIMAL, cross_over(space, iterate))
-        y = iterate.y * space.model.has_objective
-        return self._run(SQP(space, iterate.point, y, iterate.states, warm=True))
+        space, point = self._workspace(first, Columns.TEMPERED, warm=False)
+        budget = min(self._budget, BARRIER_BUDGET)
+        outcome = run_barrier(space, point, budget, keep_linear_rows=not is_first)
+        iterate = outcome.iterate
+        if outcome.info == Info.CANNOT_IMPROVE:
+            x = space.model.user_x(iterate.point.x) * model.scale[: model.n]
+            return self._sqp(x, Columns.TEMPERED)
+        if outcome.info == Info.ACCURACY_NOT_REACHED:
+            y = iterate.y * model.has_objective
+            return self._run(SQP(space, iterate.point, y, iterate.states, warm=True))
+        return outcome

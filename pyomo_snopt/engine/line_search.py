@@ -6,7 +6,6 @@ combination of x, x + p and x + p + d, so each satisfies the bounds and linear r
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,13 +14,11 @@ from pyomo_snopt.engine.arrays import EPSILON, largest
 from pyomo_snopt.engine.filter import Filter, Merit
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.qp import QP, QPSolution, extend, solve_by_active_set
-from pyomo_snopt.engine.tune import T
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.problem import Indices, Vector
 
-CORRECTIONS = T("nsoc", 3)
 #: An infeasible point that allows no longer step than this is better left to restoration.
-SHORTEST_WHILE_INFEASIBLE = T("amin", 1e-4)
+SHORTEST_WHILE_INFEASIBLE = 1e-4
 SHORTEST = 1e-12
 
 
@@ -78,9 +75,11 @@ def search(
         if passes(trial):
             return Step(trial, length, length < first)
         if length == 1.0 and model.nonlinear_rows and trial.violation > 0:
-            corrected, bend = _correct_repeatedly(space, point, qp, solution, trial, passes)
-            if corrected is not None:
-                return Step(corrected, 1.0)
+            again, corrected = _corrected(space, point, qp, solution, trial)
+            if again is not None and passes(again):
+                return Step(again, 1.0)
+            if again is not None and again.violation <= 0.9 * trial.violation:
+                bend = corrected.step - step
         length *= _shrinkage(point, trial, slope * length, noise)
         space.progress.check_time()
     return None
@@ -95,19 +94,19 @@ def try_extended(
         return None
     trial = space.model.evaluate(point.x + longer.step)
     if trial is not None and space.model.nonlinear_rows and trial.violation > 0:
-        trial = corrected_point(space, point, qp, longer, trial)[0] or trial
+        trial = _corrected(space, point, qp, longer, trial)[0] or trial
     if trial is None:
         return None
     prices = np.abs(solution.y)
     penalty = float(prices.dot(np.abs(trial.shortfall) - np.abs(point.shortfall)))
     slope = float(point.gradient.dot(longer.step))
-    if trial.f + penalty > point.f + T("extgain", 0.25) * min(point.gradient.dot(solution.step), 0.0):
+    if trial.f + penalty > point.f + 0.25 * min(point.gradient.dot(solution.step), 0.0):
         return None
     accepted = filter_.accepts(merit(point), merit(trial), slope, 1.0, space.noise(point))
     return Step(trial, 1.0) if accepted and space.model.differentiate(trial) else None
 
 
-def corrected_point(
+def _corrected(
     space: Workspace, point: Point, qp: QP, solution: QPSolution, trial: Point
 ) -> tuple[Point | None, QPSolution]:
     """Solve the QP again, with each row moved by what its linearization missed at `trial`."""
@@ -115,7 +114,6 @@ def corrected_point(
     missed = np.zeros(len(qp.lower))
     missed[model.n :] = trial.c - point.c - model.times(point.jacobian, solution.step)
     missed[model.n + model.nonlinear_rows :] = 0.0
-    # What the step was given beyond the QP's own solution stays in it.
     moved = replace(qp, lower=qp.lower - missed, upper=qp.upper - missed, iterations_limit=3)
     if solution.gradient is not None:
         moved.gradient = solution.gradient
@@ -124,29 +122,6 @@ def corrected_point(
     if not corrected.solved or largest(corrected.step - solution.step) > largest(solution.step):
         return None, solution
     return model.evaluate(landing(space, point, corrected.step, corrected.states)), corrected
-
-
-def _correct_repeatedly(
-    space: Workspace,
-    point: Point,
-    qp: QP,
-    solution: QPSolution,
-    trial: Point,
-    passes: Callable[[Point], bool],
-) -> tuple[Point | None, Vector | float]:
-    """Return a corrected point that passes, or else the correction to bend the search with."""
-    bend: Vector | float = 0.0
-    corrected = solution
-    for count in range(CORRECTIONS):
-        again, corrected = corrected_point(space, point, qp, corrected, trial)
-        if again is not None and passes(again):
-            return again, bend
-        if again is None or again.violation > 0.9 * trial.violation:
-            break
-        if not count:
-            bend = corrected.step - solution.step
-        trial = again
-    return None, bend
 
 
 def _first_length(space: Workspace, point: Point, step: Vector) -> float:

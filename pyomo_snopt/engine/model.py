@@ -44,10 +44,16 @@ class Point:
 class Errors:
     """Unscaled residuals of the first-order conditions."""
 
-    feasibility: float
+    #: The largest relative violations, which have a tolerance each.
+    linear_rows: float
+    nonlinear_rows: float
     optimality: float
-    #: The largest violation, not divided by its row's size.
+    #: The largest violation of a row, not divided by its size.
     violation: float
+
+    @property
+    def feasibility(self) -> float:
+        return max(self.linear_rows, self.nonlinear_rows)
 
 
 @dataclass(eq=False)
@@ -130,13 +136,14 @@ class Model:
     def shortfall(self, c: Vector) -> Vector:
         return clip(c, self.lower[self.n :], self.upper[self.n :]) - c
 
-    def absorb(self, point: Point) -> None:
-        """Move the rows' bounds just enough to admit `point`. `errors` still uses the user's."""
-        lower, upper = self.lower[self.n :], self.upper[self.n :]
-        equality = lower == upper
-        lower -= np.where(equality, point.shortfall, np.maximum(point.shortfall, 0.0))
-        upper -= np.where(equality, point.shortfall, np.minimum(point.shortfall, 0.0))
-        point.shortfall, point.violation = np.zeros(self.m), 0.0
+    def absorb(self, point: Point, first_row: int = 0) -> None:
+        """Move the rows' bounds just enough to admit `point`. Feasibility still uses the user's."""
+        lower, upper = self.lower[self.n + first_row :], self.upper[self.n + first_row :]
+        equality, shortfall = lower == upper, point.shortfall[first_row:]
+        lower -= np.where(equality, shortfall, np.maximum(shortfall, 0.0))
+        upper -= np.where(equality, shortfall, np.minimum(shortfall, 0.0))
+        shortfall[:] = 0.0
+        point.violation = float(np.abs(point.shortfall).sum())
 
     def reduced_gradient(self, point: Point, y: Vector) -> Vector:
         return point.gradient - self.transposed_times(point.jacobian, y)
@@ -196,7 +203,9 @@ class Model:
         weights = -y[:count] * self.scale[self.n : self.n + count]
         functions = self.problem.functions
         try:
-            entries = functions.hessian(self._argument(x), objective * self._objective_weight, weights)
+            entries = functions.hessian(
+                self._argument(x), objective * self._objective_weight, weights
+            )
         except Undefined:
             entries = np.zeros(len((functions.hessian_pattern or ((),))[0]))
         self.tally.seconds += perf_counter() - began
@@ -210,14 +219,16 @@ class Model:
         terms = self.times(np.abs(point.jacobian), np.abs(point.x))
         return optimality.sizes(self.user_x(point.x), terms * self._unscale[self.n :])
 
-    def errors(self, point: Point, y: Vector) -> Errors:
+    def errors(self, point: Point, multipliers: Vector) -> Errors:
         values, size = point.values * self._unscale, self.sizes(point)
-        rc = np.concatenate((self.reduced_gradient(point, y), y)) * self.scale / abs(self.weight)
+        rc = multipliers * (self.scale / abs(self.weight))
         lower, upper = self._user_bounds
+        violations = optimality.violations(values, lower, upper, size)[self.n :]
         return Errors(
-            optimality.feasibility(values, lower, upper, size),
+            largest(violations[self.nonlinear_rows :]),
+            largest(violations[: self.nonlinear_rows]),
             largest(optimality.gaps(values, lower, upper, size, rc, self.n)),
-            optimality.feasibility(values, lower, upper, np.ones(1)),
+            largest(point.shortfall * self._unscale[self.n :]),
         )
 
     def user_x(self, x: Vector) -> Vector:

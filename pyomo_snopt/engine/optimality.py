@@ -3,9 +3,10 @@
     feasibility   the largest violation of a bound or row, each relative to its size
     optimality    the largest complementarity gap, with multipliers relative to max(1, |pi|)
 
-A row's size is max(1, sum |J[i, j] x[j]|), which is how far rounding in x can move it, but never
-more than SNOPT's 1 + |x|. With d a relative multiplier and t the distance to the bound that its
-sign points at, the gap is the larger of min(d, t) and SNOPT's d * min(t, 1).
+A row's size is max(1, sum |J[i, j] x[j]|), which is how far a relative change in x can move it.
+It exceeds SNOPT's 1 + |x| only as far as rounding forces. With d a relative multiplier and t the
+distance to the bound that its sign points at, the gap is the larger of min(d, t) and SNOPT's
+d * min(t, 1).
 """
 
 from __future__ import annotations
@@ -14,8 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import largest, sum_at
-from pyomo_snopt.engine.tune import T
+from pyomo_snopt.engine.arrays import clip, largest, sum_at
 from pyomo_snopt.problem import Problem, Vector
 
 
@@ -31,13 +31,12 @@ class Residuals:
 def sizes(x: Vector, row_terms: Vector) -> Vector:
     """What the violations of the variables' bounds and of the rows are measured against."""
     magnitude = np.abs(x)
-    if T("capsize", 0):
-        row_terms = np.minimum(row_terms, 1.0 + largest(x))
+    row_terms = np.minimum(row_terms, np.maximum(1.0 + largest(x), 1e-6 * row_terms))
     return np.maximum(np.concatenate((magnitude, row_terms)), 1.0)
 
 
-def feasibility(values: Vector, lower: Vector, upper: Vector, size: Vector) -> float:
-    return float((np.maximum(lower - values, values - upper) / size).max(initial=0.0))
+def violations(values: Vector, lower: Vector, upper: Vector, size: Vector) -> Vector:
+    return (values - clip(values, lower, upper)) / size
 
 
 def gaps(values: Vector, lower: Vector, upper: Vector, size: Vector, rc: Vector, n: int) -> Vector:
@@ -71,5 +70,5 @@ def measure(problem: Problem, x: Vector, pi: Vector) -> Residuals:
     bounds = problem.lower, problem.upper
     with np.errstate(invalid="ignore"):
         optimality = largest(gaps(values, *bounds, size, -rc if problem.maximize else rc, n))
-        violation = feasibility(values, *bounds, size)
+        violation = largest(violations(values, *bounds, size))
     return Residuals(violation, optimality, float(objective + problem.ObjAdd), rows, rc)

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_snopt.engine.arrays import largest
-from pyomo_snopt.engine.model import Model
 from pyomo_snopt.engine.progress import Iterate, Outcome, Progress
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Indices, Solution, Vector
@@ -66,7 +65,7 @@ def _multipliers(outcome: Outcome) -> Vector:
     if outcome.info in INFEASIBLE:
         rc = np.concatenate((-model.transposed_times(point.jacobian, y), y)) * model.scale
         return rc / (largest(rc[model.n :]) or 1.0)
-    return np.concatenate((model.reduced_gradient(point, y), y)) * model.scale / model.weight + 0.0
+    return model.multipliers(point, y) * model.scale / model.weight + 0.0
 
 
 def _active(iterate: Iterate) -> Indices:
@@ -82,7 +81,11 @@ def _active(iterate: Iterate) -> Indices:
 
 
 def _partition(
-    columns: tuple[Vector, Indices, Indices], x: Vector, lower: Vector, upper: Vector, active: Indices
+    columns: tuple[Vector, Indices, Indices],
+    x: Vector,
+    lower: Vector,
+    upper: Vector,
+    active: Indices,
 ) -> Indices:
     from pyomo_snopt.engine.basis import partition
 

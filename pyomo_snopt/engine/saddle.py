@@ -10,7 +10,6 @@ from pyomo_snopt.engine.arrays import largest
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Iterate
 from pyomo_snopt.engine.qp import QP
-from pyomo_snopt.engine.tune import T
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.problem import Mask, Vector
 
@@ -25,10 +24,10 @@ def escape(space: Workspace, iterate: Iterate, qp: QP) -> Point | None:
     The KKT matrix must hold the exact Hessian at `iterate`.
     """
     model, kkt, point = space.model, space.kkt, iterate.point
-    multipliers = np.concatenate((model.reduced_gradient(point, iterate.y), iterate.y))
+    multipliers = model.multipliers(point, iterate.y)
     binding = np.abs(multipliers) > 1e3 * qp.dual_tolerance
     held = (binding & (iterate.states != 0)) | (qp.lower == qp.upper)
-    if space.shift.size == 0 and (held == (iterate.states != 0)).all():
+    if not space.shift.diagonal.any() and (held == (iterate.states != 0)).all():
         return None  # the QP's own factors have shown the Hessian to be positive definite
     direction = _negative_direction(space, held)
     if direction is None:
@@ -37,17 +36,12 @@ def escape(space: Workspace, iterate: Iterate, qp: QP) -> Point | None:
     for sign in (1.0, -1.0):
         step = _feasible_part(space, iterate, qp, held, sign * (1 + largest(point.x)) * direction)
         kkt.load(curvature, point.jacobian, 0.0)
-        bend = _bend(space, step)
+        bend = kkt.bend(step)
         if bend < -NEGLIGIBLE * kkt.stiffness * step.dot(step):
             found = _descend(space, iterate, step, bend)
             if found is not None:
                 return found
     return None
-
-
-def _bend(space: Workspace, step: Vector) -> float:
-    product = space.kkt.product(np.concatenate((step, np.zeros(space.model.m))))
-    return float(step.dot(product[: len(step)]))
 
 
 def _negative_direction(space: Workspace, held: Mask) -> Vector | None:
@@ -65,7 +59,7 @@ def _negative_direction(space: Workspace, held: Mask) -> Vector | None:
     for count in range(INVERSE_ITERATIONS):
         direction = kkt.solve(np.concatenate((direction * ~held[:n], np.zeros(len(rows)))))[:n]
         direction /= largest(direction) or 1.0
-        if count >= 2 and _bend(space, direction) < -0.1 * shift * direction.dot(direction):
+        if count >= 2 and kkt.bend(direction) < -0.1 * shift * direction.dot(direction):
             break
     return direction
 
@@ -74,7 +68,9 @@ def _feasible_part(space: Workspace, iterate: Iterate, qp: QP, held: Mask, step:
     """Project a step onto the linearized constraints, keeping the held ones where they are."""
     space.kkt.load(space.flat, iterate.point.jacobian, 1.0)
     space.shift.reset(1.0)
-    lower, upper = (np.where(held, 0.0, side) for side in (np.minimum(qp.lower, 0), np.maximum(qp.upper, 0)))
+    lower, upper = (
+        np.where(held, 0.0, side) for side in (np.minimum(qp.lower, 0), np.maximum(qp.upper, 0))
+    )
     projection = replace(qp, gradient=-step, lower=lower, upper=upper, length=largest(step))
     solution = space.solve(projection, np.zeros(space.model.m), iterate.states)
     return solution.step if solution.solved else np.zeros(len(step))
@@ -82,11 +78,11 @@ def _feasible_part(space: Workspace, iterate: Iterate, qp: QP, held: Mask, step:
 
 def _descend(space: Workspace, iterate: Iterate, step: Vector, bend: float) -> Point | None:
     model, point = space.model, iterate.point
-    least = 1e-2 * space.settings.major_optimality_tolerance * max(abs(point.f), min(1.0, abs(model.weight)))
+    least = space.negligible_gain(point)
     length = 1.0
     while -0.25 * length**2 * bend > least:
         trial = model.evaluate(point.x + length * step)
-        if trial is not None and trial.violation <= T("sadh", 0.1) * max(1.0, model.m**0.5):
+        if trial is not None and trial.violation <= 0.1 * max(1.0, model.m**0.5):
             change = trial.f - point.f - float(iterate.y.dot(trial.c - point.c))
             if change < 0.25 * length**2 * bend and model.differentiate(trial):
                 return trial

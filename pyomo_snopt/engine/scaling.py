@@ -8,13 +8,12 @@ import numpy as np
 
 from pyomo_snopt.engine.arrays import clip, largest, max_at, sum_at
 from pyomo_snopt.engine.model import Model, Point
-from pyomo_snopt.engine.tune import T
 from pyomo_snopt.problem import Vector
 
 #: A row's and the objective's largest derivative is brought into these ranges, by at most the
 #: third figure upwards: a derivative can be small at the start by accident.
-ROW_RANGE = (T("rlo", 1.0), T("rhi", 10.0), T("rup", 1e2))
-OBJECTIVE_RANGE = (T("olo", 1.0), T("ohi", 100.0), T("oup", 1e6))
+ROW_RANGE = (1.0, 10.0, 1e2)
+OBJECTIVE_RANGE = (1.0, 100.0, 1e6)
 EQUILIBRATION_PASSES = 10
 
 
@@ -24,6 +23,7 @@ class Columns(Enum):
     AS_GIVEN = 0
     BY_MAGNITUDE = 1
     EQUILIBRATED = 2
+    TEMPERED = 3
 
 
 def user_scaled(model: Model) -> Model:
@@ -47,6 +47,8 @@ def scaled(model: Model, point: Point, columns: Columns | None, warm: bool) -> M
         factors = _power_of_two(1.0 / clip(np.abs(point.x), 1.0, 1e12))
     elif columns is Columns.EQUILIBRATED and model.m:
         factors = _equilibrating_factors(model, point)
+    elif columns is Columns.TEMPERED and model.m:
+        factors = _tempered(model, point, _equilibrating_factors(model, point))
     row_norms = max_at(model.rows, point.jacobian / factors[model.columns], model.m)
     rows = _into_range(row_norms, *ROW_RANGE)
     low, high, most = OBJECTIVE_RANGE
@@ -70,6 +72,20 @@ def _equilibrating_factors(model: Model, point: Point) -> Vector:
         column_logs = sum_at(columns, logs - row_logs[rows], model.n) / per_column
     factors: Vector = np.exp2(clip(np.round(column_logs), -20, 20))
     return factors
+
+
+def _tempered(model: Model, point: Point, factors: Vector) -> Vector:
+    """Keep each nonlinear variable's unit from growing beyond its start value.
+
+    On a fine grid, a column can be small because it holds the mesh width, not for its units.
+    """
+    magnitude = np.maximum(np.abs(point.x), 1.0)
+    units = 1.0 / (factors * magnitude)
+    units /= np.quantile(units, 0.25)
+    nonlinear = slice(model.nonlinear_columns)
+    units[nonlinear] = np.minimum(units[nonlinear], 1.0)
+    units = np.minimum(units, 1e4)
+    return _power_of_two(1.0 / (units * magnitude))
 
 
 def _into_range(norms: Vector, low: float, high: float, most: float) -> Vector:

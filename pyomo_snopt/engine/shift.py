@@ -3,31 +3,32 @@
     shift = damping + level * weights
 
 The damping is the caller's stand-in for a trust region. The level is raised only as far as the
-inertia of the KKT matrix demands. A variable's weight is what its row of H lacks of diagonal
-dominance, so a level of one is always enough, and convex parts of a model keep their Newton step.
+inertia of the KKT matrix demands. A variable's weight is mostly what its row of H lacks of
+diagonal dominance, so a level of one is always enough, and the convex parts of a model keep
+nearly their Newton step.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import sum_at
 from pyomo_snopt.engine.kkt import KKT
-from pyomo_snopt.engine.tune import T
 from pyomo_snopt.problem import Vector
 
-FIRST_LEVEL = T("lvl0", 1e-4)
-SMALLEST_LEVEL = 1e-14
-LARGEST_LEVEL = 1e12
-GROWTH = T("lvlup", 4.0)
-DECAY = T("lvldown", 3.0)
+FIRST_LEVEL, SMALLEST_LEVEL, LARGEST_LEVEL = 1e-4, 1e-14, 1e12
+#: Growth is faster the first time, when nothing is known of the level needed.
+FIRST_GROWTH, GROWTH, DECAY = 10.0, 4.0, 3.0
+#: Every variable gets this share of the largest weight. That bends the step towards steepest
+#: descent, which tends to stay in the basin where the user started.
+COMMON_SHARE = 0.1
+#: At least this share of the shift should be left after H has cancelled what it does.
+MARGIN = 0.3
 
 
 class Shift:
     def __init__(self, kkt: KKT) -> None:
         self._kkt = kkt
-        self._last_level = 0.0
-        self.level = 0.0
+        self._last_level = self.level = 0.0
 
     def reset(self, damping: Vector | float = 0.0) -> None:
         """Start again from no convexification, after the KKT matrix has been loaded."""
@@ -35,20 +36,18 @@ class Shift:
         self.level = 0.0
         self._weights: Vector | None = None
         self._damping = self.diagonal = np.zeros(self._kkt.n) + damping
-        self.size = float(np.max(damping))
 
-    def increase(self, growth: float = GROWTH) -> bool:
+    def increase(self, growth: float | None = None) -> bool:
         """Raise the level; return False when that can no longer help."""
         if self._weights is None:
-            self._weights = self._dominance_deficit()
+            self._weights = self._dominance_weights()
         if self.level:
-            self.level *= growth if self._last_level or growth < GROWTH else 10.0
+            self.level *= growth or (GROWTH if self._last_level else FIRST_GROWTH)
         elif self._last_level:
             self.level = max(min(self._last_level, 1.0) / DECAY, SMALLEST_LEVEL)
         else:
             self.level = FIRST_LEVEL
         self.diagonal = self._damping + self.level * self._weights
-        self.size = float(self.diagonal.max())
         return self.level < LARGEST_LEVEL
 
     def barely_suffices(self, step: Vector, other_curvature: float = 0.0) -> bool:
@@ -56,7 +55,7 @@ class Shift:
         if not self.level:
             return False
         added = float(step.dot(self.diagonal * step))
-        return self._kkt.bend(step) + other_curvature + added < T("margin", 0.3) * added
+        return self._kkt.bend(step) + other_curvature + added < MARGIN * added
 
     def factor(self, diagonal: Vector, may_increase: bool = True) -> bool:
         """Factor with `diagonal` plus the shift, raising the shift until the inertia is right."""
@@ -67,31 +66,13 @@ class Shift:
             if kkt.factor(shifted, self.diagonal):
                 return True
             if self.level >= 1.0 and kkt.regularize_more():
-                continue
+                continue  # H is dominant by now, so the fault lies with rounding
             if not (may_increase and self.increase()):
                 return False
 
-    def _dominance_deficit(self) -> Vector:
+    def _dominance_weights(self) -> Vector:
         kkt = self._kkt
-        rows, columns = kkt.pattern.hessian_rows, kkt.pattern.hessian_columns
-        entries = np.abs(kkt.curvature.entries)
-        diagonal = kkt.hessian_diagonal
-        if T("uniform", 0):
-            return np.full(kkt.n, kkt.stiffness)
-        sums = sum_at(rows, entries, kkt.n) + sum_at(columns, entries, kkt.n)
-        if T("equil", 0):
-            sums -= np.abs(diagonal)
-            if T("equil", 0) == 2:
-                sums = np.abs(diagonal) + 1e-8 * sums
-            if T("equil", 0) == 3:
-                for _ in range(3):
-                    scale = 1.0 / np.sqrt(sums + 1e-300)
-                    sums = (sum_at(rows, entries * scale[columns], kkt.n) + sum_at(columns, entries * scale[rows], kkt.n) - np.abs(diagonal) * scale) / scale
-            scale = 1.0 / np.sqrt(sums + 1e-300)
-            sums = sum_at(rows, entries * scale[columns], kkt.n)
-            sums += sum_at(columns, entries * scale[rows], kkt.n)
-            sums /= scale
-        off_diagonal = sums - 2 * np.abs(diagonal)
-        deficit = np.maximum(off_diagonal - diagonal, 0.0)
-        deficit = deficit + T("blend", 0.1) * deficit.max() + T("blendm", 0.0) * deficit.mean()
-        return deficit + T("offw", 0.1) * np.abs(off_diagonal) + T("wfloor", 1e-8) * (kkt.slope if T("wslope", 1) else kkt.stiffness)
+        off_diagonal = np.abs(kkt.row_sums - np.abs(kkt.hessian_diagonal))
+        deficit = np.maximum(off_diagonal - kkt.hessian_diagonal, 0.0)
+        common = COMMON_SHARE * float(deficit.max(initial=0.0)) + 1e-8 * kkt.slope
+        return deficit + 0.1 * off_diagonal + common

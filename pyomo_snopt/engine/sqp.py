@@ -19,7 +19,6 @@ from pyomo_snopt.engine.progress import Iterate, Outcome
 from pyomo_snopt.engine.qp import QP, QPSolution
 from pyomo_snopt.engine.restoration import restore
 from pyomo_snopt.engine.subproblem import Subproblems
-from pyomo_snopt.engine.tune import T
 from pyomo_snopt.engine.watch import Watch
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.info import Info
@@ -28,10 +27,10 @@ from pyomo_snopt.problem import Indices, Vector
 #: Estimated derivatives switch to central differences below this optimality error.
 SHARPEN_BELOW = 1e-3
 #: Optimal iterates in a row after which the QP's promise of a further gain is ignored.
-OPTIMAL_PASSES = T("passes", 30)
-SADDLE_ESCAPES = T("escapes", 10)
-RESETS = T("nfail", 3)
-RESTORATIONS = T("nrest", 30)
+OPTIMAL_PASSES = 30
+SADDLE_ESCAPES = 10
+RESETS = 3
+RESTORATIONS = 30
 
 
 class SQP:
@@ -41,8 +40,7 @@ class SQP:
         self.space, self.model, self.progress = space, space.model, space.progress
         self.point, self.y, self.states, self.warm = point, y, states, warm
         self.filter = Filter(point.violation, space.settings.violation_limit)
-        self.subproblems = Subproblems(space)
-        self.subproblems.restart(point, y, trust_y=warm)
+        self.subproblems = Subproblems(space, point, y, warm)
         self.watch = Watch()
         self.length = 0.0
         #: Iterates that passed the optimality test, to fall back on: the latest, and a saddle.
@@ -71,9 +69,6 @@ class SQP:
         if feasible and iterate.errors.optimality < SHARPEN_BELOW and self._sharpen():
             return None
         self.progress.record(iterate, self.length)
-        if T("debug", 0):
-            e = iterate.errors
-            print(f"{self.progress.majors:4} f {self.point.f:.10e} h {self.point.violation:.1e} fe {e.feasibility:.1e} op {e.optimality:.1e} a {self.length:.1e} p {largest(solution.step):.1e} x {largest(self.point.x):.1e} y {largest(solution.y):.1e} dmp {self.subproblems.damping:.0e} lvl {space.shift.level:.0e} el {self.subproblems.elastic:.0e} c {space.kkt.caution:.0e} e {space.kkt.error:.0e} it {solution.iterations} act {np.count_nonzero(solution.states)} {self.progress.history[-1].flags}")
         if optimal and self._has_settled(iterate, solution):
             return self._conclude(iterate, qp, solution)
         if feasible and space.runs_away(self.point):
@@ -114,7 +109,7 @@ class SQP:
         return False
 
     def _has_settled(self, iterate: Iterate, solution: QPSolution) -> bool:
-        """On a flat problem the optimality test passes early, so ask the QP what is left to gain."""
+        """On a flat problem the optimality test passes early, so ask the QP what is left."""
         space = self.space
         self.passed = iterate
         self.passes += 1
@@ -122,12 +117,9 @@ class SQP:
             return True
         if iterate.errors.violation > space.settings.major_feasibility_tolerance:
             return self.warm and not self.steps
-        if space.hessian.is_exact:
-            room = 1.0
-        elif self.warm and not self.steps:
+        if self.warm and not self.steps and not space.hessian.is_exact:
             return True  # a fresh BFGS matrix has no opinion
-        else:
-            room = T("qngain", 10.0)
+        room = 1.0 if space.hessian.is_exact else 10.0
         gain = abs(float(self.point.gradient.dot(solution.step)))
         return gain <= room * space.negligible_gain(self.point)
 
@@ -142,7 +134,7 @@ class SQP:
         """The QP step in hand doubles the correct digits, and lands variables on their bounds."""
         space, point = self.space, self.point
         off_bounds = solution.step[solution.states[: self.model.n] != 0].any()
-        sizeable = (np.abs(solution.step) > T("polish", 1e-8) * (1 + np.abs(point.x))).any()
+        sizeable = (np.abs(solution.step) > 1e-8 * (1 + np.abs(point.x))).any()
         if not (off_bounds or (sizeable and space.hessian.is_exact)):
             return iterate
         trial = self.model.evaluate_fully(landing(space, point, solution.step, solution.states))
@@ -179,18 +171,17 @@ class SQP:
 
     def _extended_step(self, qp: QP, solution: QPSolution) -> Step | None:
         space = self.space
-        if not (space.shift.level and solution.solved and self.length == 1.0 and T("ext", 1)):
+        was_shifted = space.shift.level and space.hessian.is_exact
+        if not (was_shifted and solution.solved and self.length == 1.0):
             return None
-        if not space.hessian.is_exact:
-            return None
-        radius = min(T("extgrow", 3) * self.subproblems.distance, space.step_limit(self.point.x))
+        radius = min(3 * self.subproblems.distance, space.step_limit(self.point.x))
         return try_extended(space, self.filter, self.point, qp, solution, radius)
 
     def _take(self, step: Step, solution: QPSolution) -> None:
         self.subproblems.learn(self.point, solution, step)
         if self.model.has_objective:
             self.y = self.y + (step.length if self.y.any() else 1.0) * (solution.y - self.y)
-            self.space.hessian.update(self.point, step.point, solution.y if T("qny", 0) else self.y)
+            self.space.hessian.update(self.point, step.point, self.y)
         self.point, self.length = step.point, step.length
         self.steps += 1
 
@@ -213,7 +204,7 @@ class SQP:
         self.filter.remember(merit(entry))
         noise = space.noise(entry)
         # Ask for more each time, and with no objective to come back to, for everything.
-        goal = T("rgoal", 0.1) ** min(self.restorations, 3) * entry.violation * model.has_objective
+        goal = 0.1 ** min(self.restorations, 3) * entry.violation * model.has_objective
         negligible = 1e-2 * space.settings.major_feasibility_tolerance * model.scale[model.n :]
 
         def is_enough(point: Point) -> bool:
@@ -233,6 +224,6 @@ class SQP:
         self.point, self.y, self.length = point, np.zeros(model.m), 1.0
         self.states = space.states_at(point)
         self.watch.note_restoration(point.violation)
-        self.subproblems.restart(point, self.y, trust_y=False)
+        self.subproblems = Subproblems(space, point, self.y, warm=False)
         space.hessian.reset()
         return None

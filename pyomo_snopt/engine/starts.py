@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_snopt.engine.arrays import clip
 from pyomo_snopt.engine.linear_phase import project
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Outcome, unevaluated
 from pyomo_snopt.engine.sides import inner_bounds
-from pyomo_snopt.engine.tune import T
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Vector
@@ -31,9 +31,12 @@ class Starts:
 
     def nudged(self, x: Vector, size: float) -> Vector:
         """A random point near x and off the bounds; the same ones come in every run."""
+        moved = x + size * (1 + np.abs(x)) * self._random.uniform(-1, 1, len(x))
+        return self.inside(moved, min(size, 0.1))
+
+    def inside(self, x: Vector, push: float) -> Vector:
         model, n = self._model, self._model.n
-        x = x + size * (1 + np.abs(x)) * self._random.uniform(-1, 1, n)
-        return np.clip(x, *inner_bounds(model.lower[:n], model.upper[:n], min(size, 0.1)))
+        return clip(x, *inner_bounds(model.lower[:n], model.upper[:n], push))
 
     def nearest(self, x: Vector) -> Point | Outcome:
         model = self._model
@@ -63,6 +66,4 @@ class Starts:
 
     def pushed(self, x: Vector) -> Point | Outcome:
         """A point off the bounds. Newton steps will reach the linear rows and then keep them."""
-        model, n = self._model, self._model.n
-        inside = np.clip(x, *inner_bounds(model.lower[:n], model.upper[:n], PUSHES[0]))
-        return model.evaluate_fully(inside) or self.interior(x)
+        return self._model.evaluate_fully(self.inside(x, PUSHES[0])) or self.interior(x)

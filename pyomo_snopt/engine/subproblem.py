@@ -14,44 +14,34 @@ from pyomo_snopt.engine.arrays import largest
 from pyomo_snopt.engine.line_search import Step
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.qp import QP, QPSolution
-from pyomo_snopt.engine.tune import T
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.problem import Indices, Vector
 
-#: The first weight is this share of the option, which SNOPT applies to unscaled rows.
-ELASTIC_SHARE = T("ew", 1e-2)
-ELASTIC_GROWTH = T("eup", 100.0)
+ELASTIC_GROWTH = 100.0
 LARGEST_ELASTIC_WEIGHT = 1e12
 #: An elastic step should remove this share of the violation, and is useless below the next one.
-WANTED_PROGRESS, LEAST_PROGRESS = T("steer", 0.1), T("elmin", 0.01)
+WANTED_PROGRESS, LEAST_PROGRESS = 0.1, 0.01
 #: A step this many times the step limit points the wrong way; shortening it is not enough.
-FAR_TOO_LONG = T("over", 10.0)
+FAR_TOO_LONG = 10.0
 #: A step cut to less than this calls for damping.
-HARD_CUT = T("cutdamp", 0.2)
+HARD_CUT = 0.2
 
 
 class Subproblems:
-    def __init__(self, space: Workspace) -> None:
+    def __init__(self, space: Workspace, point: Point, y: Vector, warm: bool) -> None:
         self._space = space
-        self.damping = self.elastic = 0.0
-        #: The length of the last step.
-        self.distance = 1.0
-
-    def restart(self, point: Point, y: Vector, trust_y: bool) -> None:
-        space = self._space
-        weight = ELASTIC_SHARE * space.settings.elastic_weight * max(1.0, largest(point.gradient))
+        self.damping = 0.0
+        weight = space.settings.elastic_weight * max(1.0, largest(point.gradient))
         self.elastic = max(weight, 10 * largest(y))
-        # Without multipliers the Hessian lacks the curvature of the rows.
-        blind = not trust_y and space.model.nonlinear_rows and space.hessian.is_exact
-        self.damping = T("damp0", 0.1) * space.slope(point) if blind else 0.0
-        self.distance = 1e-3 if trust_y else 1.0
+        #: The length of the last step, or a guess at the first.
+        self.distance = 1e-3 if warm else 1.0
 
     def solve(self, point: Point, y: Vector, states: Indices) -> tuple[QP, QPSolution]:
         space, model = self._space, self._space.model
         if model.has_objective:
             space.kkt.load(space.hessian.at(point, y), point.jacobian, space.slope(point))
         else:  # the shortest step that satisfies the linearized rows
-            self.damping = T("nodamp", 1e-3) / (1.0 + largest(point.x))
+            self.damping = 1e-3 / (1.0 + largest(point.x))
             space.kkt.load(space.flat, point.jacobian, self.damping)
         dampings, raises = 2 * model.has_objective, 1
         while True:
@@ -85,13 +75,14 @@ class Subproblems:
         space = self._space
         self.distance = max(largest(step.point.x - point.x), 1e-8)
         if not step.was_cut:
-            self.damping *= T("dampdown", 0.1)
+            self.damping *= 0.1
             if self.damping and self.damping < 1e-3 * self._curvature(solution.step):
                 self.damping = 0.0
         elif step.length < HARD_CUT and space.hessian.is_exact:
             # Near the rounding level a cut says nothing about the model.
-            if abs(point.gradient.dot(solution.step)) > 1e3 * space.noise(point).objective:
-                self.shorten(solution, T("dampshare", 0.3) / step.length)
+            promised = abs(point.gradient.dot(solution.step))
+            if promised > 1e3 * space.noise(point).objective:
+                self.shorten(solution, 0.3 / step.length)
 
     def shorten(self, solution: QPSolution, factor: float) -> None:
         """Add the damping that would make this step about 1 + factor times shorter."""
@@ -104,7 +95,7 @@ class Subproblems:
         solution = space.solve(qp, y, states)
         while self._climbs(point, solution.step) and shift.increase():
             solution = space.solve(qp, y, states)
-        is_long = largest(solution.step) > T("margind", 2) * self.distance
+        is_long = largest(solution.step) > 2 * self.distance
         if solution.solved and is_long and shift.barely_suffices(solution.step):
             shift.increase(2.0)
             solution = space.solve(qp, solution.y, solution.states)

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 
 from pyomo_snopt.engine.progress import Iterate
-from pyomo_snopt.engine.tune import T
 
 #: Iterations allowed with no new record in the objective, the violation or optimality.
-IDLE_WHEN_FEASIBLE, IDLE_WHEN_INFEASIBLE = T("idle", 20), T("idleinf", 30)
+IDLE_WHEN_FEASIBLE, IDLE_WHEN_INFEASIBLE = 20, 30
 #: A lower objective is no achievement further from feasibility than this.
-NEARLY_FEASIBLE = T("stallfeas", 1e-3)
+NEARLY_FEASIBLE = 1e-3
 
 
 class Watch:
@@ -31,7 +30,9 @@ class Watch:
         if feasible and self._beats_best(iterate):
             self.best = iterate
         self._idle += 1
-        if errors.feasibility < NEARLY_FEASIBLE and point.f < self._objective - 1e-10 * abs(point.f):
+        if errors.feasibility < NEARLY_FEASIBLE and point.f < self._objective - 1e-10 * abs(
+            point.f
+        ):
             self._objective, self._idle = point.f, 0
         if not feasible and point.violation < 0.9 * self._violation:
             self._violation, self._idle = point.violation, 0

@@ -13,12 +13,11 @@ from pyomo_snopt.engine.progress import Iterate, Progress
 from pyomo_snopt.engine.qp import QP, QPSolution, solve_qp
 from pyomo_snopt.engine.settings import Settings
 from pyomo_snopt.engine.shift import Shift
-from pyomo_snopt.engine.tune import T
 from pyomo_snopt.problem import Indices, Vector
 
 #: The QP meets its constraints and signs to this share of the solve's own tolerances.
 QP_SHARE = 1e-3
-INTERIOR_ITERATIONS = T("ipmax", 120)
+INTERIOR_ITERATIONS = 120
 
 
 class Workspace:
@@ -30,7 +29,7 @@ class Workspace:
         self.shift = Shift(kkt)
         self.flat = Curvature(np.zeros(len(kkt.pattern.hessian_rows)), is_convex=True)
         primal = min(settings.major_feasibility_tolerance, settings.minor_feasibility_tolerance)
-        self._primal_tolerance = QP_SHARE * primal * np.minimum(model.scale, 1.0)
+        self.primal_tolerance = QP_SHARE * primal * np.minimum(model.scale, 1.0)
         dual = QP_SHARE * settings.major_optimality_tolerance
         self._dual_tolerance = dual * np.minimum(abs(model.weight) / model.scale, 1.0)
 
@@ -44,7 +43,9 @@ class Workspace:
     ) -> QP:
         """The QP at `point`, whose Hessian and Jacobian are loaded. Nonlinear rows are elastic."""
         model, prices = self.model, self.per_nonlinear_row(elastic, np.inf)
-        return self.quadratic_program(point.values, model.lower, model.upper, gradient, prices, length)
+        return self.quadratic_program(
+            point.values, model.lower, model.upper, gradient, prices, length
+        )
 
     def quadratic_program(
         self,
@@ -62,7 +63,7 @@ class Workspace:
             lower - values,
             upper - values,
             elastic,
-            self._primal_tolerance + 1e-14 * np.abs(values),
+            self.primal_tolerance + 1e-14 * np.abs(values),
             self._dual_tolerance,
             self.progress.check_time,
             length=length,
@@ -79,12 +80,13 @@ class Workspace:
     def states_at(self, point: Point) -> Indices:
         """Guess that whatever is on or beyond a bound is held there."""
         values, model = point.values, self.model
-        at_lower = values <= model.lower + self._primal_tolerance
-        at_upper = values >= model.upper - self._primal_tolerance
+        at_lower = values <= model.lower + self.primal_tolerance
+        at_upper = values >= model.upper - self.primal_tolerance
         return np.where(at_lower, -1, at_upper).astype(np.int8)
 
     def iterate(self, point: Point, y: Vector, states: Indices) -> Iterate:
-        return Iterate(self.model, point, y, states, self.model.errors(point, y))
+        model = self.model
+        return Iterate(model, point, y, states, model.errors(point, model.multipliers(point, y)))
 
     def noise(self, point: Point) -> Merit:
         """How much of a change in the objective or the violation may be rounding."""
@@ -92,10 +94,13 @@ class Workspace:
         size = np.abs(point.x)
         objective = abs(point.f) + float(np.abs(point.gradient).dot(size))
         terms = float(np.abs(point.jacobian).dot(size[model.columns])) + model.m
-        return Merit(precision * objective, T("hnoise", 0.1) * precision * terms)
+        return Merit(precision * objective, 0.1 * precision * terms)
 
     def is_feasible(self, errors: Errors) -> bool:
-        return errors.feasibility <= self.settings.major_feasibility_tolerance
+        return (
+            errors.nonlinear_rows <= self.settings.major_feasibility_tolerance
+            and errors.linear_rows <= self.settings.minor_feasibility_tolerance
+        )
 
     def is_optimal(self, errors: Errors) -> bool:
         tolerance = self.settings.major_optimality_tolerance

@@ -14,23 +14,29 @@ BLOCK_SIZE = 32
 class DenseMatrix:
     """Bunch-Kaufman pivoting is stable whatever the diagonal, so it needs little regularization."""
 
-    pivots_for_stability = True
-
     def __init__(self, pattern: Pattern) -> None:
-        order = pattern.order
+        order, self._n = pattern.order, pattern.n
         rows, columns = pattern.lower_triangle()
         self._below, self._above = rows * order + columns, columns * order + rows
         self._matrix = np.zeros((order, order))
 
-    def load(self, entries: Vector) -> None:
+    def load(self, hessian: Vector, jacobian: Vector) -> None:
+        entries = np.concatenate((hessian, jacobian))
         flat = self._matrix.reshape(-1)
         flat[self._below] = entries
         flat[self._above] = entries
+        self._squares = self._matrix[self._n :, : self._n] ** 2
+
+    def squares_times(self, vector: Vector) -> Vector:
+        """The product with J's entries squared."""
+        result: Vector = self._squares.dot(vector)
+        return result
 
     def product(self, vector: Vector) -> Vector:
         return self._matrix.dot(vector)
 
     def factor(self, diagonal: Vector) -> int | None:
+        """Return the number of negative eigenvalues, or None if the matrix is singular."""
         kept = self._kept = np.isfinite(diagonal).nonzero()[0]
         size = len(kept)
         if size == 0:

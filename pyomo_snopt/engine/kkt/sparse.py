@@ -19,6 +19,8 @@ try:
     import qdldl
 except ImportError:
     qdldl = None
+if qdldl is not None and not hasattr(qdldl.Solver, "factors"):
+    qdldl = None  # too old to give the inertia
 
 #: Stands for an infinite diagonal entry, which takes its row and column out of the system.
 REMOVED = 1e100
@@ -118,8 +120,6 @@ class SuperLUFactors:
 
 
 class SparseMatrix:
-    pivots_for_stability = False
-
     def __init__(self, pattern: Pattern) -> None:
         order = pattern.order
         rows, columns = pattern.lower_triangle()
@@ -130,9 +130,13 @@ class SparseMatrix:
         self._full = _mirrored(*layout)
         self._by_rows = self._full.matrix.T
         self._factors = SuperLUFactors(*layout) if qdldl is None else QdldlFactors(*layout)
+        coordinates = pattern.jacobian_rows, pattern.jacobian_columns
+        ones = np.ones(len(pattern.jacobian_rows))
+        self._squares = sparse.coo_matrix((ones, coordinates), shape=(pattern.m, pattern.n))
 
-    def load(self, entries: Vector) -> None:
-        padded = np.append(entries, 0.0)
+    def load(self, hessian: Vector, jacobian: Vector) -> None:
+        padded = np.concatenate((hessian, jacobian, [0.0]))
+        self._squares.data = jacobian * jacobian
         self._full.fill(padded)
         self._by_rows.data = self._full.matrix.data
         self._factors.layout.fill(padded)
@@ -140,6 +144,10 @@ class SparseMatrix:
 
     def product(self, vector: Vector) -> Vector:
         result: Vector = self._by_rows @ vector
+        return result
+
+    def squares_times(self, vector: Vector) -> Vector:
+        result: Vector = self._squares @ vector
         return result
 
     def factor(self, diagonal: Vector) -> int | None:

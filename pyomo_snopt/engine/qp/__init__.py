@@ -6,13 +6,12 @@ from pyomo_snopt.engine.qp.active_set import solve_by_active_set
 from pyomo_snopt.engine.qp.extension import extend
 from pyomo_snopt.engine.qp.interior import solve_by_interior_point
 from pyomo_snopt.engine.qp.problem import QP, QPSolution
-from pyomo_snopt.engine.tune import T
 
 __all__ = ["QP", "QPSolution", "extend", "solve_by_active_set", "solve_qp"]
 
 
 def solve_qp(qp: QP, guess: QPSolution) -> QPSolution:
-    attempt = solve_by_active_set(qp, guess, patience=T("pat", 3) if qp.kkt.is_dense else T("spat", 1))
+    attempt = solve_by_active_set(qp, guess, patience=3 if qp.kkt.is_dense else 1)
     if attempt.solved or attempt.iterations >= qp.iterations_limit:
         return attempt
     solution = solve_by_interior_point(qp, guess)

@@ -13,7 +13,7 @@ import numpy as np
 
 from pyomo_snopt.engine.arrays import clip
 from pyomo_snopt.engine.qp.problem import ABOVE, BELOW, FREE, LOWER, QP, UPPER, QPSolution
-from pyomo_snopt.problem import Indices, Vector
+from pyomo_snopt.problem import Indices, Mask, Vector
 
 
 def solve_by_active_set(
@@ -35,16 +35,18 @@ def solve_by_active_set(
             break
         values, multipliers = qp.respond(*solved)
         mended = _mend(qp, states, values, multipliers, equality)
-        wrong = np.count_nonzero(mended != states)
+        wrong = int(np.count_nonzero(mended != states))
         if not wrong:
             slack = qp.primal_tolerance + 1e-9 * np.abs(target)
             if ((np.abs(states) == 1) & ~(np.abs(values - target) <= slack)).any():
                 break  # the active rows contradict each other
             if not np.isfinite(multipliers.sum()):
                 break
-            return QPSolution(clip(solved[0], qp.lower[:n], qp.upper[:n]), solved[1], states, iteration)
+            return QPSolution(
+                clip(solved[0], qp.lower[:n], qp.upper[:n]), solved[1], states, iteration
+            )
         patience -= wrong > 0.9 * fewest
-        fewest = min(fewest, int(wrong))
+        fewest = min(fewest, wrong)
         key = mended.tobytes()
         if patience < 0 or key in seen:
             break
@@ -53,7 +55,7 @@ def solve_by_active_set(
     return QPSolution(guess.step, guess.y, states, iteration, solved=False)
 
 
-def _admissible(qp: QP, states: Indices, equality: Vector) -> Indices:
+def _admissible(qp: QP, states: Indices, equality: Mask) -> Indices:
     states = states.astype(np.int8)
     states[np.isinf(np.where(states < 0, qp.lower, qp.upper))] = FREE
     rows = states[qp.kkt.n :]
@@ -80,13 +82,16 @@ def _solve_on(
         y[violated] = -np.sign(states[n:][violated]) * qp.elastic[violated]
     values, multipliers = qp.respond(step, y)
     rhs = np.concatenate(
-        (np.where(held[:n], 0.0, -multipliers[:n]), np.where(held[n:], target[n:] - values[n:], 0.0))
+        (
+            np.where(held[:n], 0.0, -multipliers[:n]),
+            np.where(held[n:], target[n:] - values[n:], 0.0),
+        )
     )
     change = qp.kkt.solve(rhs)
     return step + change[:n], y - change[n:]
 
 
-def _mend(qp: QP, states: Indices, values: Vector, multipliers: Vector, equality: Vector) -> Indices:
+def _mend(qp: QP, states: Indices, values: Vector, multipliers: Vector, equality: Mask) -> Indices:
     """Hold what crossed a bound, and release what its multiplier pulls away."""
     n = qp.kkt.n
     mended = states.copy()

@@ -12,10 +12,9 @@ import numpy as np
 
 from pyomo_snopt.engine.arrays import largest
 from pyomo_snopt.engine.qp.problem import FREE, QP, QPSolution
-from pyomo_snopt.engine.tune import T
 from pyomo_snopt.problem import Vector
 
-CG_STEPS = T("cg", 5)
+CG_STEPS = 5
 
 
 def extend(qp: QP, solution: QPSolution, radius: float) -> QPSolution | None:
@@ -36,7 +35,7 @@ def extend(qp: QP, solution: QPSolution, radius: float) -> QPSolution | None:
         direction = solved + descent / last * direction
         last = descent
         move = direction[:n]
-        product = kkt.product(np.concatenate((move, no_rows)))
+        product = kkt.along(move)
         change = np.concatenate((move, product[n:])) * free
         room = min(
             _room(values, change, qp.lower, qp.upper),
@@ -53,7 +52,7 @@ def extend(qp: QP, solution: QPSolution, radius: float) -> QPSolution | None:
     if largest(step - solution.step) <= 0.1 * largest(solution.step):
         return None
     extra = step - solution.step
-    pull = kkt.product(np.concatenate((extra, no_rows)))[:n] + qp.shift.diagonal * extra
+    pull = kkt.along(extra)[:n] + qp.shift.diagonal * extra
     return QPSolution(step, y, solution.states, gradient=qp.gradient - pull)
 
 

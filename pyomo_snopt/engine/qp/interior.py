@@ -16,17 +16,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import clip, largest, step_to_boundary, sum_at
+from pyomo_snopt.engine.arrays import clip, largest, step_to_boundary
 from pyomo_snopt.engine.qp.active_set import solve_by_active_set
-from pyomo_snopt.engine.qp.problem import FREE, LOWER, QP, QPSolution
-from pyomo_snopt.engine.tune import T
+from pyomo_snopt.engine.qp.problem import ABOVE, FREE, LOWER, QP, QPSolution
+from pyomo_snopt.engine.sides import Sides
 from pyomo_snopt.problem import Vector
 
-#: Active-set steps are tried once the error has fallen by this factor, and again after each
-#: further fall by the next one.
-FIRST_POLISH, NEXT_POLISH = T("pol1", 1e-5), T("pol2", 1e-3)
+#: Active-set steps are tried once the error has fallen by the first factor, and again after each
+#: further fall by the second.
+FIRST_POLISH, NEXT_POLISH = 1e-5, 1e-3
 FINAL_ERROR = 1e-17
+#: A step this many times longer than expected means that the QP is unbounded.
 RUNAWAY = 1e9
+STALLS = 8
+#: One of the first few steps being shorter than this shows that the start was too near the bounds.
+CRAMPED, RESTARTS = 0.02, 2
 
 
 @dataclass
@@ -43,7 +47,7 @@ def solve_by_interior_point(qp: QP, guess: QPSolution) -> QPSolution:
         return solve_by_active_set(qp, guess, patience=0)
     checkpoint = FIRST_POLISH
     iterations = stalls = 0
-    while iterations < qp.iterations_limit and stalls < 8:
+    while iterations < qp.iterations_limit and stalls < STALLS:
         iterations += 1
         qp.check_time()
         length = method.advance()
@@ -51,7 +55,7 @@ def solve_by_interior_point(qp: QP, guess: QPSolution) -> QPSolution:
             break
         stalls = stalls + 1 if length < 1e-3 else 0
         if method.error() <= checkpoint:
-            polished = solve_by_active_set(qp, method.estimate(), T("polpat", 1), may_shift=False)
+            polished = solve_by_active_set(qp, method.estimate(), patience=1, may_shift=False)
             iterations += polished.iterations
             if polished.solved:
                 polished.iterations = iterations
@@ -69,65 +73,54 @@ class _InteriorPoint:
         self.qp = qp
         n = self.n = qp.kkt.n
         self.fixed = qp.lower == qp.upper
-        has_lower, has_upper = np.isfinite(qp.lower), np.isfinite(qp.upper)
-        soft = np.isfinite(qp.elastic)
-        groups = [
-            np.flatnonzero(has_lower & ~self.fixed),
-            np.flatnonzero(has_upper & ~self.fixed),
-            np.flatnonzero(has_lower[n:] & soft),
-            np.flatnonzero(has_upper[n:] & soft),
-        ]
-        signs = np.repeat([1.0, -1.0, 1.0, -1.0], [len(group) for group in groups])
-        self.split = len(groups[0]) + len(groups[1])
-        self.index, self.sign = np.concatenate(groups[:2]), signs[: self.split]
-        self.row, self.row_sign = np.concatenate(groups[2:]), signs[self.split :]
-        self.bound = np.concatenate((qp.lower[groups[0]], qp.upper[groups[1]]))
-        self.weight = qp.elastic[self.row]
-        self.unbounded_rows = ~(has_lower | has_upper)[n:]
-        self.y0, self.restarts = y, 0
-        self._start(y)
+        self.bounds = Sides(qp.lower, qp.upper, ~self.fixed)
+        self.elastic = Sides(qp.lower[n:], qp.upper[n:], np.isfinite(qp.elastic))
+        #: Gaps and prices list the bounds up to here, and then the elastic sides.
+        self.split = len(self.bounds)
+        self.weight = qp.elastic[self.elastic.index]
+        self.free_rows = np.isinf(qp.lower[n:]) & np.isinf(qp.upper[n:])
+        self.first_y = np.where(self.free_rows, 0.0, clip(y, -0.9 * qp.elastic, 0.9 * qp.elastic))
+        self.restarts = 0
+        self._start(qp.length, 0.0)
 
-    def _start(self, y: Vector, reach: float = 0.0, force: float = 0.0) -> None:
-        """Begin near p = 0 and y, as far inside as their residuals suggest."""
-        qp, n = self.qp, self.n
-        self.v = clip(np.zeros(len(qp.lower)), qp.lower, qp.upper)
-        self.y = np.where(self.unbounded_rows, 0.0, clip(y, -0.9 * qp.elastic, 0.9 * qp.elastic))
-        values, multipliers = qp.respond(self.v[:n], self.y)
-        reach = self.reach = max(reach, qp.length, largest(values - self.v))
-        gaps = self.sign * (self.v[self.index] - self.bound)
-        prices = np.maximum(self.sign * multipliers[self.index], 0.0) * (gaps <= reach)
-        unexplained = multipliers - sum_at(self.index, self.sign * prices, len(self.v))
-        force = self.force = max(force,
-            largest(unexplained[~self.fixed]),
-            T("ipf", 1e-2) * reach * (qp.kkt.stiffness + qp.shift.size),
-        )
+    def _start(self, reach: float, force: float) -> None:
+        """Begin near p = 0 and the given y, as far inside as their residuals suggest."""
+        qp, bounds = self.qp, self.bounds
+        self.v, self.y = clip(np.zeros(len(qp.lower)), qp.lower, qp.upper), self.first_y
+        values, multipliers = qp.respond(self.v[: self.n], self.y)
+        reach = self.reach = max(reach, largest(values - self.v))
+        gaps = bounds.gaps(self.v)
+        prices = np.maximum(bounds.gather(multipliers), 0.0) * (gaps <= reach)
+        unexplained = largest((multipliers - bounds.scatter(prices))[~self.fixed])
+        stiffness = qp.kkt.stiffness + largest(qp.shift.diagonal)
+        force = self.force = max(force, unexplained, 1e-2 * reach * stiffness)
         mu = reach * force
         gaps = np.maximum(gaps, mu / np.maximum(prices, force))
-        prices = np.maximum(prices, mu / gaps)
-        headroom = self.weight - self.row_sign * self.y[self.row]
-        self.gaps = np.concatenate((gaps, mu / headroom))
-        self.prices = np.concatenate((prices, headroom))
+        headroom = self.weight - self.elastic.gather(self.y)
+        self.gaps: Vector = np.concatenate((gaps, mu / headroom))
+        self.prices: Vector = np.concatenate((np.maximum(prices, mu / gaps), headroom))
         self.first_gap = float(self.gaps.dot(self.prices))
         self.infeasibility = 1.0
         self.closing = np.zeros(len(self.gaps), dtype=bool)
-        self.iteration = 0
+        self.steps = 0
 
     def error(self) -> float:
         """Complementarity and residuals, relative to those at the start."""
-        return max(float(self.gaps.dot(self.prices)) / self.first_gap, self.infeasibility)
+        return max(
+            float(self.gaps.dot(self.prices) / np.float64(self.first_gap)), self.infeasibility
+        )
 
     def is_accurate(self) -> bool:
         """Whether the estimate is as good a search direction as the exact solution."""
-        change = abs(self.qp.gradient.dot(self.v[: self.n]))
-        return self.infeasibility < 1e-9 and float(self.gaps.dot(self.prices)) < T("ipacc", 1e-6) * change
+        change = abs(float(self.qp.gradient.dot(self.v[: self.n])))
+        return self.infeasibility < 1e-9 and float(self.gaps.dot(self.prices)) < 1e-6 * change
 
     def estimate(self) -> QPSolution:
-        qp, n = self.qp, self.n
+        qp, n, split = self.qp, self.n, self.split
         states = np.where(self.fixed, LOWER, FREE).astype(np.int8)
-        held = self.closing[: self.split]
-        states[self.index[held]] = -self.sign[held]
-        violated = ~self.closing[self.split :] & (self.prices[self.split :] < 0.5 * self.weight)
-        states[n + self.row[violated]] = -2 * self.row_sign[violated]
+        self.bounds.mark(states, self.closing[:split])
+        violated = ~self.closing[split:] & (self.prices[split:] < 0.5 * self.weight)
+        self.elastic.mark(states[n:], violated, ABOVE)
         return QPSolution(clip(self.v[:n], qp.lower[:n], qp.upper[:n]), self.y, states)
 
     def advance(self) -> float:
@@ -148,15 +141,14 @@ class _InteriorPoint:
         # The second-order term misleads when the predictor is blocked almost at once.
         second_order = affine.gaps * affine.prices * (1.0 if length > 0.1 else length)
         direction = self._direction(centre - products - second_order)
-        length = self._longest(direction, T("iptau", 0.995))
+        length = self._longest(direction, 0.995)
         if not np.isfinite(direction.v.sum() + direction.prices.sum()):
             return 0.0
-        self.iteration += 1
-        if length < T("iprs", 0.02) and self.iteration <= T("iprit", 3) and self.restarts < 2:
+        self.steps += 1
+        if length < CRAMPED and self.steps <= 3 and self.restarts < RESTARTS:
             self.restarts += 1
             reach = min(max(largest(affine.v[: self.n]), self.reach), 1e4 * self.reach)
-            force = min(max(largest(affine.prices), 10 * self.force), 1e4 * self.force)
-            self._start(self.y0, reach, force)
+            self._start(reach, min(max(largest(affine.prices), 10 * self.force), 1e4 * self.force))
             return 1.0
         self.closing = direction.gaps * prices < direction.prices * gaps  # Tapia's indicator
         self.v = self.v + length * direction.v
@@ -164,8 +156,6 @@ class _InteriorPoint:
         self.gaps = gaps + length * direction.gaps
         self.prices = prices + length * direction.prices
         self.infeasibility *= 1.0 - length
-        if T("ipdebug", 0):
-            print(f"      ip mu {total / len(gaps):.2e} a {length:.3f} inf {self.infeasibility:.1e} lvl {self.qp.shift.level:.1e} p {largest(self.v[:self.n]):.1e} y {largest(self.y):.1e}")
         return length
 
     def _longest(self, direction: _Direction, fraction: float) -> float:
@@ -178,40 +168,32 @@ class _InteriorPoint:
         qp, n, split = self.qp, self.n, self.split
         self.ratio = self.prices[:split] / self.gaps[:split]
         self.give = self.gaps[split:] / self.prices[split:]
-        diagonal = sum_at(self.index, self.ratio, len(self.v))
+        diagonal = self.bounds.total(self.ratio)
         diagonal[self.fixed] = np.inf
         slack_give = 1.0 / diagonal[n:]
-        diagonal[n:] = -(slack_give + sum_at(self.row, self.give, len(self.y)) + qp.softness)
-        self.slack_give = np.where(self.unbounded_rows, 0.0, slack_give)
+        diagonal[n:] = -(slack_give + self.elastic.total(self.give) + qp.softness)
+        self.slack_give = np.where(self.free_rows, 0.0, slack_give)
         return qp.shift.factor(diagonal)
 
     def _compute_residuals(self) -> None:
         n, split = self.n, self.split
         values, multipliers = self.qp.respond(self.v[:n], self.y)
-        self.dual_residual = multipliers - sum_at(
-            self.index, self.sign * self.prices[:split], len(self.v)
-        )
-        violations = sum_at(self.row, self.row_sign * self.gaps[split:], len(self.y))
-        self.row_residual = values[n:] + violations - self.v[n:]
-        self.gap_residual = self.sign * (self.v[self.index] - self.bound) - self.gaps[:split]
-        self.price_residual = self.weight - self.row_sign * self.y[self.row] - self.prices[split:]
+        self.dual_residual = multipliers - self.bounds.scatter(self.prices[:split])
+        self.row_residual = values[n:] + self.elastic.scatter(self.gaps[split:]) - self.v[n:]
+        self.gap_residual = self.bounds.gaps(self.v) - self.gaps[:split]
+        self.price_residual = self.weight - self.elastic.gather(self.y) - self.prices[split:]
 
     def _direction(self, target: Vector) -> _Direction:
         """Newton's direction for changing each product of gap and price by `target`."""
         n, split = self.n, self.split
         price_offset = target[:split] / self.gaps[:split] - self.ratio * self.gap_residual
         gap_offset = target[split:] / self.prices[split:] - self.give * self.price_residual
-        pull = sum_at(self.index, self.sign * price_offset, len(self.v)) - self.dual_residual
-        rhs = pull.copy()
-        rhs[n:] = (
-            self.slack_give * pull[n:]
-            - self.row_residual
-            - sum_at(self.row, self.row_sign * gap_offset, len(self.y))
-        )
-        v = self.qp.kkt.solve(rhs, T("ipsolve", 1e-7))
+        pull = self.bounds.scatter(price_offset) - self.dual_residual
+        rows = self.slack_give * pull[n:] - self.row_residual - self.elastic.scatter(gap_offset)
+        v = self.qp.kkt.solve(np.concatenate((pull[:n], rows)), accuracy=1e-7)
         y = -v[n:]
         v[n:] = self.slack_give * (pull[n:] - y)
-        moved, dearer = self.sign * v[self.index], self.row_sign * y[self.row]
+        moved, dearer = self.bounds.gather(v), self.elastic.gather(y)
         gaps = np.concatenate((moved + self.gap_residual, gap_offset + self.give * dearer))
         prices = np.concatenate((price_offset - self.ratio * moved, self.price_residual - dearer))
         return _Direction(v, y, gaps, prices)

@@ -7,7 +7,6 @@ import numpy as np
 from pyomo_snopt.engine.line_search import landing
 from pyomo_snopt.engine.progress import Iterate
 from pyomo_snopt.engine.qp import QPSolution, solve_by_active_set
-from pyomo_snopt.engine.tune import T
 from pyomo_snopt.engine.workspace import Workspace
 
 
@@ -20,22 +19,18 @@ def cross_over(space: Workspace, iterate: Iterate) -> Iterate:
     model, point = space.model, iterate.point
     slope = space.slope(point)
     space.kkt.load(space.hessian.at(point, iterate.y), point.jacobian, slope)
-    space.shift.reset(T("xdamp", 1e-3) * (slope or 1.0))
+    space.shift.reset(1e-3 * (slope or 1.0))
     qp = space.subproblem(point, point.gradient)
-    qp.iterations_limit = min(qp.iterations_limit, T("xits", 8))
+    qp.iterations_limit = min(qp.iterations_limit, 8)
     guess = QPSolution(np.zeros(model.n), iterate.y, iterate.states)
-    solution = solve_by_active_set(qp, guess, patience=T("xpat", 2), may_shift=False)
+    solution = solve_by_active_set(qp, guess, patience=2, may_shift=False)
     space.progress.minors += solution.iterations
-    if T("debug", 0):
-        print("cross", solution.iterations, solution.solved, np.abs(solution.step).max())
     if not solution.solved or space.progress.is_at_limit():
         return iterate
     landed = model.evaluate_fully(landing(space, point, solution.step, solution.states))
     if landed is None:
         return iterate
     final = space.iterate(landed, solution.y * model.has_objective, solution.states)
-    if T("debug", 0):
-        print("cross", final.errors)
     if not space.is_optimal(final.errors):
         return iterate
     space.progress.record(final, 1.0)

@@ -8,7 +8,8 @@ own node by id, so a shared subexpression is read once whether or not it has a n
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections import ChainMap
+from collections.abc import Callable, Container, Iterator
 from typing import Any
 
 from pyomo.common.errors import InvalidValueError
@@ -29,10 +30,38 @@ _Negation = numeric_expr.NegationExpression
 _PIECE_HEIGHT = 25
 
 
+def _bottom_up(expression: Any, done: Container[int]) -> Iterator[Any]:
+    """Yield each operation after its arguments. The caller adds its id to `done`."""
+    stack = [expression]
+    while stack:
+        e = stack[-1]
+        if id(e) in done or not _has_arguments(e):
+            stack.pop()
+        elif waiting := [a for a in e.args if _has_arguments(a) and id(a) not in done]:
+            stack += reversed(waiting)
+        else:
+            yield stack.pop()
+
+
 def current_value(expression: Any) -> float:
-    """Return what an expression with no free variable is worth now, or NaN."""
+    """Return what an expression with no free variable is worth now, or NaN.
+
+    Pyomo's `value` would evaluate a shared subexpression again at each use.
+    """
+    results: dict[int, Any] = {}
+
+    def result(e: Any) -> Any:
+        return results[id(e)] if id(e) in results else value(e, exception=False)
+
+    for e in _bottom_up(expression, results):
+        arguments = [result(a) for a in e.args]
+        needed = arguments[:1] if isinstance(e, numeric_expr.Expr_ifExpression) else arguments
+        try:
+            results[id(e)] = None if None in needed else e._apply_operation(arguments)
+        except (ArithmeticError, TypeError, ValueError):
+            results[id(e)] = None
     try:
-        return float(value(expression, exception=False))
+        return float(result(expression))
     except (ArithmeticError, TypeError, ValueError):
         return math.nan
 
@@ -62,21 +91,12 @@ class ExpressionReader(GraphBuilder):
     def read_deep(self, expression: Any) -> int:
         """Read an expression of any depth, in shallow pieces from the bottom up."""
         heights: dict[int, int] = {}
-        stack = [expression]
-        while stack:
-            e = stack[-1]
-            if id(e) in heights or id(e) in self.references or not _has_arguments(e):
-                heights.setdefault(id(stack.pop()), 0)
-                continue
-            arguments = e.args
-            if waiting := [a for a in arguments if id(a) not in heights]:
-                stack += reversed(waiting)
-                continue
-            height = 1 + max((heights[id(a)] for a in arguments), default=0)
+        for e in _bottom_up(expression, ChainMap(heights, self.references)):
+            height = 1 + max((heights.get(id(a), 0) for a in e.args), default=0)
             if height >= _PIECE_HEIGHT:
                 self.read(e)
                 height = 0
-            heights[id(stack.pop())] = height
+            heights[id(e)] = height
         return self.read(expression)
 
     def _variable(self, e: Any) -> int:

@@ -203,7 +203,8 @@ def test_a_kernel_model():
     m.table = pmo.matrix_constraint(np.array([[1.0, 2], [3, 0]]), ub=9, x=list(m.x))
     m.off = pmo.constraint(m.x[0] == 0)
     m.off.deactivate()
-    m.cost = pmo.objective(m.e**2 + m.p, sense=pmo.maximize)
+    m.power = pmo.expression(m.p - 1)
+    m.cost = pmo.objective(m.e**m.power + m.p, sense=pmo.maximize)
     m.scaling_factor = pmo.suffix(direction=pmo.suffix.EXPORT)
     m.scaling_factor[m.x[1]] = 10
     cache = ModelCache()

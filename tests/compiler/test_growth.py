@@ -77,6 +77,21 @@ def test_expressions_shared_60_deep(step, is_linear, named, copies):
     np.testing.assert_allclose(result.jacobian.toarray(), np.eye(copies))
 
 
+def test_a_function_of_params_shared_60_deep_as_an_exponent_and_a_condition():
+    m = variables(1, 3)
+    m.p = pyo.Param(mutable=True, initialize=2)
+    m.e = pyo.Expression(range(61))
+    m.e[0] = m.p
+    for k in range(60):
+        m.e[k + 1] = (m.e[k] + m.e[k]) / 2
+    m.objective = pyo.Objective(expr=m.x[0] ** m.e[60])
+    m.switch = pyo.Expression(expr=0)
+    m.c = pyo.Constraint(expr=pyo.Expr_if(m.switch >= m.x[0].value, 1, m.x[0]) <= 9)
+    m.switch.set_value(m.e[60])
+    result = at_start(compile_model(m))
+    assert (result.objective, result.rows.tolist()) == (9, [3])
+
+
 def test_rows_that_each_contain_the_one_before_are_read_once():
     m = variables(1, 0.5)
     m.c = pyo.ConstraintList()

@@ -127,6 +127,7 @@ def test_a_derivative_that_was_never_discretized(m):
         (lambda m: m.x[1] / m.w, "1 / 0"),
         (lambda m: m.x[1] + (m.w - 1) ** 0.5, "(-1) ** 0.5"),
         (lambda m: m.x[1] ** pyo.log(m.w), "log(0)"),
+        (lambda m: pyo.Expr_if(pyo.log(m.w - 1) <= 0, m.x[1], 1), "log(-1)"),
         (lambda m: np.nan * m.x[1], "NaN or infinite"),
         (lambda m: pyo.exp(m.x[1] + np.inf), "NaN or infinite"),
         (lambda m: m.huge * m.x[1], "'huge'"),

@@ -155,7 +155,11 @@ def _code(operator: Operator) -> int:
 SUM = -1
 
 FUNCTIONS = {function.name: _code(function) for function in _FUNCTIONS}
-SQUARE = _code(_unary("power", np.square, lambda f, a: a + a, lambda f, a: 2.0))
+#: The commonest powers by exponent. numpy's general power is slow for a negative base.
+WHOLE_POWERS = {
+    2: _code(_unary("square", np.square, lambda f, a: a + a, lambda f, a: 2.0)),
+    3: _code(_unary("cube", lambda a: a * a * a, lambda f, a: 3 * a * a, lambda f, a: 6 * a)),
+}
 PRODUCT = _code(
     Operator("product", 2, np.multiply, lambda f, a, b: (b, a), lambda f, a, b: (1.0,), ((0, 1),))
 )

@@ -292,11 +292,14 @@ class BatchReader(ExpressionReader):
 
     def _powers(self, batch: _Batch, bases: _Batch, exponents: _Batch, terms: _Terms) -> None:
         numbers = exponents.numbers()[1]
-        is_square, is_special = numbers == 2, (numbers == 0) | (numbers == 1)
-        if is_square.any():
-            part = bases.where(is_square)
-            terms.add(part, self.many_operations(op.SQUARE, self._nodes(part)))
-        if (is_fixed := ~(is_square | is_special)).any():
+        is_special = (numbers == 0) | (numbers == 1)
+        is_fixed = ~is_special
+        for exponent, code in op.WHOLE_POWERS.items():
+            if (chosen := numbers == exponent).any():
+                part = bases.where(chosen)
+                terms.add(part, self.many_operations(code, self._nodes(part)))
+                is_fixed &= ~chosen
+        if is_fixed.any():
             part = bases.where(is_fixed)
             powers = integers(list(map(self.number, numbers[is_fixed].tolist())))
             terms.add(part, self.many_operations(op.FIXED_POWER, self._nodes(part), powers))

@@ -199,8 +199,9 @@ class ExpressionReader(GraphBuilder):
 
     def _power(self, e: Any) -> int:
         a, b = e.args
-        if type(b) in native_numeric_types and b == 2:
-            ref = self.unary(op.SQUARE, self.references.get(id(a)) or HANDLERS[type(a)](self, a))
+        if type(b) in native_numeric_types and b in op.WHOLE_POWERS:
+            base = self.references.get(id(a)) or HANDLERS[type(a)](self, a)
+            ref = self.unary(op.WHOLE_POWERS[b], base)
         elif (exponent := self.read(b)) > 0:
             ref = self.binary(op.POWER, self.read(a), exponent)
         else:

@@ -20,6 +20,7 @@ from pyomo_snopt.compiler.graph import ModelGraph
 from pyomo_snopt.problem import Mask, Vector
 
 _MOST_VARIABLES = 12
+_SIGNS = {"power": "**", "division": "/", "product": "*"}
 _LACKS = ("has no finite value", "has no finite derivative", "has no finite second derivative")
 
 
@@ -46,9 +47,8 @@ class UndefinedTerm:
             place = f"the Expression '{self.expression.name}' of {place}"
         arguments = [f"{argument:.6g}" for argument in self.arguments[:_MOST_VARIABLES]]
         term = f"{self.function}({', '.join(arguments)})"
-        if self.function in ("power", "division", "product"):
-            sign = {"power": "**", "division": "/", "product": "*"}[self.function]
-            term = f" {sign} ".join(f"({a})" if a[0] == "-" else a for a in [*arguments, "2"][:2])
+        if sign := _SIGNS.get(self.function):
+            term = f" {sign} ".join(f"({a})" if a[0] == "-" else a for a in arguments)
         text = f"In {place}, {term} {_LACKS[self.order]}"
         if self.reason:
             text += f" ({self.reason})"

@@ -47,6 +47,7 @@ def one_variable(rule, start):
         (lambda m, x: x**2.0, -3, (9, -6, 2)),
         (lambda m, x: x**3, 0, (0, 0, 0)),
         (lambda m, x: x**3, -2, (-8, 12, -12)),
+        (lambda m, x: x**5, -1, (-1, 5, -20)),
         (lambda m, x: x**-2, -1, (1, 2, 6)),
         (lambda m, x: x**2.5, 0, (0, 0, 0)),
         (lambda m, x: x ** (m.p + 2), 0, (0, 0, 2)),

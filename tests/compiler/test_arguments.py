@@ -1,0 +1,19 @@
+import pyomo.environ as pyo
+
+from pyomo_snopt.compiler import arguments
+
+
+def test_only_an_argument_with_another_holder_may_be_shared():
+    x = pyo.Var()
+    twice = pyo.sin(x)
+    parents = [pyo.cos(x) * twice, twice / pyo.exp(x)]
+    del twice
+    assert arguments.may_be_shared(arguments.left_arguments(parents)).tolist() == [False, True]
+    assert arguments.may_be_shared(arguments.right_arguments(parents)).tolist() == [True, False]
+
+
+def test_a_sum_and_its_extension_may_share_terms():
+    x = pyo.Var()
+    start = pyo.sin(x) + pyo.cos(x)
+    sums = [start, start + x, pyo.exp(x) + x + 1]
+    assert arguments.may_share_terms(sums).tolist() == [True, True, False]

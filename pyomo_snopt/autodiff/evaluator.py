@@ -35,9 +35,10 @@ class Evaluator:
         self._values[: len(leaf_values)] = leaf_values
         self._partials = weights
         self._has_zero_weights = not self._partials.all()
-        self._gradients = gradients.allocate()
+        self._gradients = gradients.allocate(weights)
         self._point: bytes | None = None
         self._is_differentiated = False
+        self._constant_hessian: tuple[bytes, Vector] | None = None
 
     def move(self, x: Vector) -> None:
         """Evaluate every node at these values of the variables, unless that was the last point."""
@@ -62,12 +63,16 @@ class Evaluator:
 
     def hessian(self, plan: Hessian, weights: Vector) -> Vector:
         """Return the Hessian of weights @ outputs, on the plan's pattern."""
+        if self._constant_hessian and self._constant_hessian[0] == weights.tobytes():
+            return self._constant_hessian[1].copy()
         self._differentiate()
         state = self._values, self._partials, self._gradients
         entries = plan.run(*state, weights, careful=False)
         if not math.isfinite(entries.sum()):
             self._sweep.run(self._gradients, self._partials, careful=True)
             entries = plan.run(*state, weights, careful=True)
+        if plan.is_constant:
+            self._constant_hessian = weights.tobytes(), entries.copy()
         return entries
 
     def _differentiate(self) -> None:

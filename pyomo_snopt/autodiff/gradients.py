@@ -1,7 +1,7 @@
 """The sparse gradient of every node of a tape, by one forward sweep over fixed index maps.
 
 All gradients lie end to end in one array. A node's gradient is the sum over its edges of the
-partial times the argument's gradient, so a level needs two gathers, a product and a scatter.
+partial times the argument's gradient, so a level is one pass over a list of products.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_snopt.autodiff.arrays import COMPACT, NO_INTS, Ints, distinct, offsets, spans, unflatten
+from pyomo_snopt.autodiff.kernels import Products
 from pyomo_snopt.autodiff.tape import Tape
 from pyomo_snopt.problem import Mask, Vector
 
@@ -30,27 +31,31 @@ class Cuts:
 
 @dataclass(frozen=True)
 class GradientSweep:
-    #: For each level: where its entries go, and the edge, source and target of each product.
-    steps: list[tuple[slice, Ints, Ints, Ints | None]]
+    #: For each level: where its entries go, the edge of each product, and the products.
+    steps: list[tuple[slice, Ints, Products]]
+    #: How many of the first steps give the same result at every point.
+    constant_steps: int
     gates: Mask
     variable_count: int
     size: int
 
-    def allocate(self) -> Vector:
-        gradients = np.empty(self.size)
+    def allocate(self, partials: Vector) -> Vector:
+        gradients = np.zeros(self.size)
         gradients[: self.variable_count] = 1
+        for span, edges, products in self.steps[: self.constant_steps]:
+            products.add(partials[edges], gradients, gradients[span])
         return gradients
 
     def run(self, gradients: Vector, partials: Vector, careful: bool) -> None:
         """Fill `gradients`. With `careful`, nothing passes a closed gate, not even NaN."""
-        for span, edges, sources, targets in self.steps:
-            products = partials[edges]
+        for span, edges, products in self.steps[self.constant_steps :]:
+            slopes, out = partials[edges], gradients[span]
+            out.fill(0)
             if careful:
-                closed = (products == 0) & self.gates[edges]
-            products *= gradients[sources]
-            if careful:
-                products[closed] = 0
-            gradients[span] = products if targets is None else np.bincount(targets, products)
+                kept = ((slopes != 0) | ~self.gates[edges]).nonzero()[0]
+                products.add_where(kept, slopes, gradients, out)
+            else:
+                products.add(slopes, gradients, out)
 
 
 class Gradients:
@@ -72,7 +77,7 @@ class Gradients:
         self.cut_nodes: list[Ints] = [NO_INTS]
         self.start[variables] = self.columns[:count] = np.arange(count)
         self.length[variables] = 1
-        self._steps: list[tuple[slice, Ints, Ints, Ints | None]] = []
+        self._steps: list[tuple[slice, Ints, Products]] = []
         for nodes, edges in tape.levels:
             children = tape.child[edges].astype(np.intp)
             lengths = self.length[children]
@@ -96,13 +101,7 @@ class Gradients:
         owners, columns = unflatten(entries, width)
         self.length[nodes] = sizes = np.bincount(owners, minlength=count)
         self.start[nodes] = offsets(sizes)[:-1] + self.size
-        span = self._append(columns)
-        if len(entries) < len(keys):
-            self._steps.append((span, edge, sources, targets))
-        else:  # Nothing is added up, so the products can be formed in their final order.
-            order = np.empty_like(targets)
-            order[targets] = np.arange(len(targets))
-            self._steps.append((span, edge[order], sources[order], None))
+        self._steps.append((self._append(columns), edge, Products(targets, sources)))
 
     def _append(self, columns: Ints) -> slice:
         span = slice(self.size, self.size + len(columns))
@@ -130,4 +129,5 @@ class Gradients:
         return rows, self.columns[places], places
 
     def sweep(self) -> GradientSweep:
-        return GradientSweep(self._steps, self.tape.gates, self.variable_count, self.size)
+        constant = sum(nodes.stop <= self.tape.affine_end for nodes, _ in self.tape.levels)
+        return GradientSweep(self._steps, constant, self.tape.gates, self.variable_count, self.size)

@@ -10,8 +10,12 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from pyomo_snopt.autodiff.arrays import NO_INTS, Ints
+from pyomo_snopt.autodiff.kernels import Products
 from pyomo_snopt.autodiff.operators import Call, Operator
 from pyomo_snopt.problem import Vector
+
+#: From this many terms on average, sums are added pairwise, which loses fewer digits.
+_LONG_SUM = 16
 
 
 class Group(ABC):
@@ -44,18 +48,29 @@ class SumGroup(Group):
 
     gates = True
 
-    def __init__(self, nodes: slice, edges: slice, children: Ints, starts: Ints) -> None:
+    def __init__(self, nodes: slice, edges: slice, children: Ints, owners: Ints) -> None:
         super().__init__(nodes, edges)
-        self.children = children
-        self.starts = starts
+        self.products = Products(owners, children)
+        self.starts: Ints | None = None
+        if len(children) >= _LONG_SUM * (nodes.stop - nodes.start):
+            self.starts = owners.searchsorted(
+                np.arange(nodes.start, nodes.stop, dtype=owners.dtype)
+            )
 
     def evaluate(self, values: Vector, partials: Vector, has_zero_weights: bool) -> None:
         weights = partials[self.edges]
-        terms = values[self.children]
-        terms *= weights
+        if self.starts is not None:
+            terms = values.take(self.products.sources)
+            terms *= weights
+            if has_zero_weights:
+                terms[weights == 0] = 0
+            np.add.reduceat(terms, self.starts, out=values[self.nodes])
+            return
+        values[self.nodes] = 0
         if has_zero_weights:
-            terms[weights == 0] = 0
-        np.add.reduceat(terms, self.starts, out=values[self.nodes])
+            self.products.add_where(weights.nonzero()[0], weights, values, values)
+        else:
+            self.products.add(weights, values, values)
 
     def differentiate(self, values: Vector, partials: Vector) -> None:
         pass
@@ -67,7 +82,7 @@ class OperatorGroup(Group):
         self.operator = operator
         self.gates = not operator.smooth
         arity = operator.arity
-        self.arguments = [np.ascontiguousarray(children[k::arity]) for k in range(arity)]
+        self.arguments = [children[k::arity].astype(np.intp) for k in range(arity)]
         self.argument_edges = [slice(edges.start + k, edges.stop, arity) for k in range(arity)]
 
     def evaluate(self, values: Vector, partials: Vector, has_zero_weights: bool) -> None:

@@ -25,7 +25,8 @@ from pyomo_snopt.autodiff.arrays import (
     unflatten,
 )
 from pyomo_snopt.autodiff.gradients import Gradients
-from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup
+from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup, SumGroup
+from pyomo_snopt.autodiff.kernels import Products
 from pyomo_snopt.autodiff.tape import ReverseSweep
 from pyomo_snopt.problem import Mask, Vector
 
@@ -137,7 +138,7 @@ class Hessian:
         self._curved = [group for group in tape.groups if group.pairs()]
         self._dense = _DenseProduct(gradients, pairs) if len(pairs.dense) else None
         rank = rank.astype(COMPACT)
-        rows, columns = self._plan_products(gradients, pairs, rank)
+        sources, rows, columns = self._plan_products(gradients, pairs, rank)
         if self._dense:
             rows = np.concatenate([rows, rank[self._dense.rows]])
             columns = np.concatenate([columns, rank[self._dense.columns]])
@@ -146,25 +147,39 @@ class Hessian:
         keys *= width
         keys += np.minimum(rows, columns, out=rows)
         del rows, columns
-        entries, self._targets = distinct(keys, width * width)
+        entries, targets = distinct(keys, width * width)
         self.rows, self.columns = unflatten(entries, width)
+        self._products = Products(targets[: len(sources)], sources)
+        self._dense_targets = targets[len(sources) :].copy()
+        #: Whether the outputs are quadratic, so that the Hessian depends on the weights alone.
+        self.is_constant = all(
+            isinstance(group, SumGroup)
+            or (
+                isinstance(group, OperatorGroup)
+                and group.operator.is_quadratic
+                and max(argument.max() for argument in group.arguments) < tape.affine_end
+            )
+            for group in tape.groups
+        )
 
-    def _plan_products(self, gradients: Gradients, pairs: Pairs, rank: Ints) -> tuple[Ints, Ints]:
-        """List the products of entries, and return the two variables of each."""
+    def _plan_products(
+        self, gradients: Gradients, pairs: Pairs, rank: Ints
+    ) -> tuple[Ints, Ints, Ints]:
+        """List the products of entries. Return the left entry of each, and its two variables."""
         start, length = gradients.start, gradients.length
-        left_length = length[pairs.left]
+        left_length, right_length = length[pairs.left], length[pairs.right]
         left_length[pairs.dense] = 0
-        pair, left = spans(start[pairs.left], left_length)
-        first = start[pairs.right[pair]]
+        left_length[right_length == 0] = 0
+        self._pair, self._left = spans(start[pairs.left], left_length)
+        first, is_square = start[pairs.right][self._pair], pairs.is_square[self._pair]
         # A square needs only one triangle: each entry meets those up to itself.
-        counts = np.where(pairs.is_square[pair], left - first + 1, length[pairs.right[pair]])
-        source, self._right = spans(first, counts)
+        counts = np.where(is_square, self._left - first + 1, right_length[self._pair])
+        sources, self._right = spans(first, counts)
         del first, counts
-        self._pair, self._left = pair[source], left[source]
-        del pair, left, source
-        rows, columns = gradients.columns[self._left], gradients.columns[self._right]
-        self._doubled = ((rows == columns) & ~pairs.is_square[self._pair]).nonzero()[0]
-        return rank[rows], rank[columns]
+        ranked = rank[gradients.columns]
+        rows, columns = ranked[self._left][sources], ranked[self._right]
+        self._doubled = ((rows == columns) & ~is_square[sources]).nonzero()[0]
+        return sources.astype(COMPACT), rows, columns
 
     def run(
         self, values: Vector, partials: Vector, gradients: Vector, weights: Vector, careful: bool
@@ -181,13 +196,16 @@ class Hessian:
                 batch = [np.where(adjoints[group.nodes] == 0, 0.0, part) for part in batch]
             batches += batch
         curvatures = np.concatenate(batches)
-        products = curvatures[self._pair]
-        products *= gradients[self._left]
-        products *= gradients[self._right]
-        if careful:
-            products[curvatures[self._pair] == 0] = 0
+        left, right = curvatures[self._pair], gradients[self._right]
+        kept = left[self._products.sources].nonzero()[0] if careful else None
+        left *= gradients[self._left]
         if len(self._doubled):
-            products[self._doubled] *= 2
+            right[self._doubled] *= 2
+        entries = np.zeros(len(self.rows))
         if self._dense:
-            products = np.concatenate([products, self._dense.entries(gradients, curvatures)])
-        return scatter_sum(self._targets, products, len(self.rows))
+            entries[self._dense_targets] = self._dense.entries(gradients, curvatures)
+        if kept is None:
+            self._products.add(right, left, entries)
+        else:
+            self._products.add_where(kept, right, left, entries)
+        return entries

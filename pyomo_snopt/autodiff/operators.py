@@ -33,6 +33,10 @@ class Operator:
     #: A nonsmooth operator ignores any argument whose partial is zero, even an undefined one.
     smooth: bool = True
 
+    @property
+    def is_quadratic(self) -> bool:
+        return self.name in ("square", "product")
+
 
 class Call(ABC):
     """A function with several inputs and outputs whose insides the graph cannot see.

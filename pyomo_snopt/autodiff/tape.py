@@ -11,12 +11,15 @@ import numpy as np
 
 from pyomo_snopt.autodiff.arrays import COMPACT, Ints, offsets, spans
 from pyomo_snopt.autodiff.groups import CallGroup, Group, OperatorGroup, SumGroup
+from pyomo_snopt.autodiff.kernels import Products
 from pyomo_snopt.autodiff.operators import CALL, OPERATORS, SUM, Call
 from pyomo_snopt.problem import Mask, Vector
 
 _WHOLE_SWEEPS = 16
 #: The most nodes in one array operation, so that its temporaries stay in the processor's cache.
 _BLOCK = 1 << 15
+#: From this many, the sums of leaves get levels of their own, which then run only once.
+_MANY_AFFINE = 200
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,9 @@ class Tape:
         self.size = len(used)
         keys = keys[order]
         del used, order
-        self.leaf_count = int(keys.searchsorted(kinds))
+        #: After the leaves come the sums of leaves, whose gradients are constant.
+        self.leaf_count = int(keys.searchsorted(keys.dtype.type(kinds)))
+        self.affine_end = int(keys.searchsorted(keys.dtype.type(kinds + 1)))
         position = np.empty(count, COMPACT)
         position[self.nodes] = np.arange(self.size, dtype=COMPACT)
         self.outputs: Ints = position[outputs].astype(np.intp)
@@ -96,10 +101,10 @@ class Tape:
             self.child[edges] = position[graph.child[sources]]
         self.groups: list[Group] = []
         for code, nodes, edges in blocks:
-            children = self.child[edges].astype(np.intp)
+            children = self.child[edges]
             group: Group
             if code == SUM:
-                group = SumGroup(nodes, edges, children, first_edge[nodes] - edges.start)
+                group = SumGroup(nodes, edges, children.copy(), self.owner[edges].copy())
             elif code < CALL:
                 group = OperatorGroup(nodes, edges, children, OPERATORS[code])
             else:
@@ -120,7 +125,12 @@ class Tape:
                 stop = min(start + step, last)
                 end = int(first_edge[stop])
                 blocks.append((kind + SUM, slice(start, stop), slice(int(first_edge[start]), end)))
-                if depth == last_depth and stop - self.levels[-1][0].start <= _BLOCK:
+                is_break = start == self.affine_end >= self.leaf_count + _MANY_AFFINE
+                if (
+                    depth == last_depth
+                    and not is_break
+                    and stop - self.levels[-1][0].start <= _BLOCK
+                ):
                     start = self.levels.pop()[0].start
                 self.levels.append((slice(start, stop), slice(int(first_edge[start]), end)))
                 last_depth = depth
@@ -145,22 +155,23 @@ class ReverseSweep:
 
     def __init__(self, tape: Tape, chosen: Mask) -> None:
         edges = chosen.nonzero()[0]
-        owner, child = tape.owner[edges].astype(np.intp), tape.child[edges].astype(np.intp)
+        owner, child = tape.owner[edges], tape.child[edges]
         ends = edges.searchsorted([level.stop for _, level in tape.levels]).tolist()
         self._steps = [
-            (edges[start:stop], owner[start:stop], child[start:stop])
+            (edges[start:stop], Products(child[start:stop], owner[start:stop]))
             for start, stop in pairwise([0, *ends])
             if stop > start
         ][::-1]
 
     def run(self, adjoints: Vector, partials: Vector, careful: bool) -> None:
         """Add to `adjoints`, which hold the seeds. With `careful`, zero times anything is zero."""
-        for edges, owner, child in self._steps:
-            above, slopes = adjoints[owner], partials[edges]
-            flow = above * slopes
+        for edges, products in self._steps:
+            slopes = partials[edges]
             if careful:
-                flow[(above == 0) | (slopes == 0)] = 0
-            np.add.at(adjoints, child, flow)
+                kept = ((adjoints[products.sources] != 0) & (slopes != 0)).nonzero()[0]
+                products.add_where(kept, slopes, adjoints, adjoints)
+            else:
+                products.add(slopes, adjoints, adjoints)
 
 
 def _sort_keys(graph: Graph, sizes: Ints, outputs: Ints, kinds: int) -> tuple[Ints, Ints]:
@@ -178,7 +189,9 @@ def _sort_keys(graph: Graph, sizes: Ints, outputs: Ints, kinds: int) -> tuple[In
     is_used[outputs] = True
     used = is_used.nonzero()[0]
     # numpy sorts 16-bit keys by radix, in linear time.
-    return used, keys[used].astype(np.int16 if keys.max(initial=0) < 1 << 15 else np.intp)
+    return used, keys[used].astype(
+        np.int16 if keys.max(initial=0) + kinds < (1 << 15) - 1 else np.intp
+    )
 
 
 def _depths(graph: Graph, sizes: Ints) -> Ints:

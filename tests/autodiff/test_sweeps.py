@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pyomo_snopt.autodiff import hessian as hessian_module
+from pyomo_snopt.autodiff import kernels
 from pyomo_snopt.autodiff import tape as tape_module
 from pyomo_snopt.autodiff.arrays import distinct, spans
 from pyomo_snopt.autodiff.evaluator import Evaluator
@@ -83,8 +84,11 @@ def sweep(graph, weights, x, outputs, row_weights):
 
 
 @pytest.mark.parametrize("block", [5, 1000])
+@pytest.mark.parametrize("kernel", [kernels._kernel, kernels._with_numpy])
 @pytest.mark.parametrize("dense", [False, True])
-def test_sweeps_match_a_plain_loop_whatever_the_block_size_and_product(monkeypatch, block, dense):
+def test_sweeps_match_a_plain_loop_by_every_route(monkeypatch, block, dense, kernel):
+    monkeypatch.setattr(kernels, "_kernel", kernel)
+    monkeypatch.setattr(tape_module, "_MANY_AFFINE", 1 if block == 5 else 1000)
     monkeypatch.setattr(tape_module, "_BLOCK", block)
     monkeypatch.setattr(hessian_module, "_DENSE_OVERHEAD", 0 if dense else np.inf)
     rng = np.random.default_rng(1)

@@ -108,6 +108,25 @@ def test_a_least_squares_fit_with_long_rows():
     assert_matches_model(compile_model(m))
 
 
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        (lambda x: (2 * x + 1) ** 2 + x * (x - 1), lambda x: 10),
+        (lambda x: x * x**2, lambda x: 6 * x),
+        (lambda x: abs(x**2 - 2), lambda x: 2 * np.sign(x**2 - 2)),
+    ],
+)
+def test_only_a_quadratic_keeps_its_hessian_and_only_for_the_same_weights(rule, expected):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var()
+    m.objective = pyo.Objective(expr=rule(m.x))
+    functions = compile_model(m).problem.functions
+    for x, weight in ((1.0, 1), (2.0, 1), (3.0, 1), (3.0, 5)):
+        entries = functions.hessian(np.array([x]), weight, np.empty(0))
+        assert entries.tolist() == [weight * expected(x)]
+        entries[:] = 0
+
+
 def test_calls_at_different_points_in_any_order_do_not_mix():
     problem = compile_model(random_model(7)).problem
     functions, weights = problem.functions, np.ones(problem.nnCon)

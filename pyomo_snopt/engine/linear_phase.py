@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_snopt.engine.arrays import clip, largest, max_at
-from pyomo_snopt.engine.optimality import sizes
+from pyomo_snopt.engine.optimality import row_sizes
 from pyomo_snopt.engine.sides import inner_bounds
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.problem import Vector
@@ -43,7 +43,7 @@ def project(space: Workspace, x: Vector, push: float = 0.0) -> Projection:
         """Return the values, the rows' violations, and the largest of those relative to size."""
         c, scale = model.times(entries, x), model.scale[n:]
         shortfall = clip(c, lower[n:], upper[n:]) - c
-        size = sizes(model.user_x(x), model.times(np.abs(entries), np.abs(x)) / scale)[n:]
+        size = row_sizes(model.user_x(x), model.times(np.abs(entries), np.abs(x)) / scale)
         return np.concatenate((x, c)), shortfall, largest(shortfall / (scale * size))
 
     tolerance = space.settings.minor_feasibility_tolerance

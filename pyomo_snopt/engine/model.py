@@ -14,7 +14,8 @@ from time import perf_counter
 import numpy as np
 
 from pyomo_snopt.engine import optimality
-from pyomo_snopt.engine.arrays import clip, largest, sum_at
+from pyomo_snopt.engine.arrays import clip, largest
+from pyomo_snopt.engine.structure import Structure
 from pyomo_snopt.problem import Problem, Vector
 from pyomo_snopt.signals import Undefined
 
@@ -34,6 +35,9 @@ class Point:
     violation: float
     gradient: Vector = field(default_factory=lambda: _NOT_YET)
     jacobian: Vector = field(default_factory=lambda: _NOT_YET)
+    #: sum(|J[i, j] x[j]|) for each row, and the sizes that follow, once they have been asked for.
+    row_terms: Vector | None = None
+    sizes: Vector | None = None
 
     @property
     def values(self) -> Vector:
@@ -74,27 +78,16 @@ class Model:
         scale: Vector | None = None,
         weight: float = 1.0,
         ignore_objective: bool = False,
+        structure: Structure | None = None,
     ) -> None:
         """`scale` covers the variables and the rows other than iObj; `weight` is positive."""
         self.problem, self.tally, self.ignore_objective = problem, tally, ignore_objective
         n = self.n = problem.n
-        matrix = problem.matrix
-        rows = matrix.indices.astype(np.intp)
-        columns = np.repeat(np.arange(n), np.diff(matrix.indptr))
-        entries, slots = matrix.data.astype(float), problem.jacobian_slots
-        entries[slots] = 0.0
-        #: The user's index of each variable and row.
-        self.kept = np.arange(n + problem.m)
-        self.cost = np.zeros(n)
-        if problem.iObj is not None:
-            in_objective = rows == problem.iObj
-            self.cost[columns[in_objective]] = entries[in_objective]
-            slots = slots - np.cumsum(in_objective)[slots]
-            rows, columns, entries = (a[~in_objective] for a in (rows, columns, entries))
-            rows -= rows > problem.iObj
-            self.kept = np.delete(self.kept, n + problem.iObj)
+        structure = self._structure = structure or Structure(problem)
+        self.kept, self.cost, self._slots = structure.kept, structure.cost, structure.slots
+        rows, columns = self.rows, self.columns = structure.rows, structure.columns
+        self.times, self.transposed_times = structure.times, structure.transposed_times
         self.m = len(self.kept) - n
-        self.rows, self.columns, self._slots = rows, columns, slots
         self.nonlinear_rows, self.nonlinear_columns = problem.nnCon, problem.nnL
         self.has_objective = not ignore_objective and bool(problem.nnObj or self.cost.any())
 
@@ -104,8 +97,8 @@ class Model:
         self.lower, self.upper = (bound * self.scale for bound in self._user_bounds)
         self._unscale = 1.0 / self.scale
         entry_scale = self.scale[n:][rows] * self._unscale[columns]
-        self.linear_entries = entries * entry_scale
-        self._slot_scale = entry_scale[slots]
+        self.linear_entries = structure.entries * entry_scale
+        self._slot_scale = entry_scale[self._slots]
         self._objective_weight = 0.0 if ignore_objective else self.weight
         self._linear_gradient = self._objective_weight * self.cost * self._unscale[:n]
         self._hessian_scale: Vector | float = 1.0
@@ -114,7 +107,9 @@ class Model:
             self._hessian_scale = self._unscale[pattern[0]] * self._unscale[pattern[1]]
 
     def rescaled(self, scale: Vector, weight: float) -> Model:
-        return Model(self.problem, self.tally, scale, weight, self.ignore_objective)
+        return Model(
+            self.problem, self.tally, scale, weight, self.ignore_objective, self._structure
+        )
 
     def adopt(self, point: Point, source: Model) -> Point:
         """Restate a differentiated point of another scaling, with no call to the user."""
@@ -123,12 +118,6 @@ class Model:
         adopted.gradient = point.gradient * weight / ratio[:n]
         adopted.jacobian = point.jacobian * ratio[n:][self.rows] / ratio[self.columns]
         return adopted
-
-    def times(self, jacobian: Vector, x: Vector) -> Vector:
-        return sum_at(self.rows, jacobian * x[self.columns], self.m)
-
-    def transposed_times(self, jacobian: Vector, y: Vector) -> Vector:
-        return sum_at(self.columns, jacobian * y[self.rows], self.n)
 
     def inside_bounds(self, x: Vector) -> Vector:
         return clip(x, self.lower[: self.n], self.upper[: self.n])
@@ -214,20 +203,27 @@ class Model:
             entries[~np.isfinite(entries)] = 0.0
         return entries
 
+    def row_terms(self, point: Point) -> Vector:
+        if point.row_terms is None:
+            point.row_terms = self.times(np.abs(point.jacobian), np.abs(point.x))
+        return point.row_terms
+
     def sizes(self, point: Point) -> Vector:
-        """The unscaled sizes against which violations are measured."""
-        terms = self.times(np.abs(point.jacobian), np.abs(point.x))
-        return optimality.sizes(self.user_x(point.x), terms * self._unscale[self.n :])
+        """The unscaled sizes against which the rows' violations are measured."""
+        if point.sizes is None:
+            terms = self.row_terms(point) * self._unscale[self.n :]
+            point.sizes = optimality.row_sizes(self.user_x(point.x), terms)
+        return point.sizes
 
     def errors(self, point: Point, multipliers: Vector) -> Errors:
         values, size = point.values * self._unscale, self.sizes(point)
         rc = multipliers * (self.scale / abs(self.weight))
-        lower, upper = self._user_bounds
-        violations = optimality.violations(values, lower, upper, size)[self.n :]
+        (lower, upper), n = self._user_bounds, self.n
+        violations = optimality.violations(values[n:], lower[n:], upper[n:], size)
         return Errors(
             largest(violations[self.nonlinear_rows :]),
             largest(violations[: self.nonlinear_rows]),
-            largest(optimality.gaps(values, lower, upper, size, rc, self.n)),
+            optimality.largest_gap(values, lower, upper, size, rc),
             largest(point.shortfall * self._unscale[self.n :]),
         )
 

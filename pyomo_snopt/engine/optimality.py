@@ -28,24 +28,25 @@ class Residuals:
     rc: Vector
 
 
-def sizes(x: Vector, row_terms: Vector) -> Vector:
-    """What the violations of the variables' bounds and of the rows are measured against."""
-    magnitude = np.abs(x)
-    row_terms = np.minimum(row_terms, np.maximum(1.0 + largest(x), 1e-6 * row_terms))
-    return np.maximum(np.concatenate((magnitude, row_terms)), 1.0)
+def row_sizes(x: Vector, row_terms: Vector) -> Vector:
+    """What the violations of the rows are measured against."""
+    return clip(row_terms, 1.0, np.maximum(1.0 + largest(x), 1e-6 * row_terms))
 
 
 def violations(values: Vector, lower: Vector, upper: Vector, size: Vector) -> Vector:
     return (values - clip(values, lower, upper)) / size
 
 
-def gaps(values: Vector, lower: Vector, upper: Vector, size: Vector, rc: Vector, n: int) -> Vector:
-    """The complementarity gap of each variable and row of a minimization."""
-    distance = np.maximum(np.where(rc > 0, values - lower, upper - values), 0.0)
-    distance[n:] /= size[n:]
-    distance[lower == upper] = 0.0
-    price = np.abs(rc) / max(1.0, largest(rc[n:]))
-    return np.maximum(np.minimum(price, distance), price * np.minimum(distance, 1.0))
+def largest_gap(values: Vector, lower: Vector, upper: Vector, size: Vector, rc: Vector) -> float:
+    """The largest complementarity gap of a minimization; `size` covers the rows."""
+    n = len(values) - len(size)
+    distance = np.where(rc > 0, values - lower, upper - values)
+    distance[n:] /= size
+    price = np.abs(rc)
+    price /= max(1.0, largest(rc[n:]))
+    price[lower == upper] = 0.0
+    gaps = np.maximum(np.minimum(price, distance), price * np.minimum(distance, 1.0))
+    return float(gaps.max(initial=0.0))
 
 
 def measure(problem: Problem, x: Vector, pi: Vector) -> Residuals:
@@ -66,9 +67,10 @@ def measure(problem: Problem, x: Vector, pi: Vector) -> Residuals:
     reduced = sum_at(columns, jacobian * weights[matrix.indices], n)
     reduced[: problem.nnObj] += objective_gradient
     values, rc = np.concatenate((x, rows)), np.concatenate((reduced, prices))
-    size = sizes(x, sum_at(matrix.indices, np.abs(jacobian * x[columns]), m))
+    size = row_sizes(x, sum_at(matrix.indices, np.abs(jacobian * x[columns]), m))
     bounds = problem.lower, problem.upper
     with np.errstate(invalid="ignore"):
-        optimality = largest(gaps(values, *bounds, size, -rc if problem.maximize else rc, n))
-        violation = largest(violations(values, *bounds, size))
+        optimality = largest_gap(values, *bounds, size, -rc if problem.maximize else rc)
+        every_size = np.concatenate((np.maximum(np.abs(x), 1.0), size))
+        violation = largest(violations(values, *bounds, every_size))
     return Residuals(violation, optimality, float(objective + problem.ObjAdd), rows, rc)

@@ -31,7 +31,7 @@ def report(outcome: Outcome, progress: Progress) -> Solution:
     if math.isnan(point.f):
         violations[n : n + problem.nnCon] = 0.0
     tolerance = progress.settings.major_feasibility_tolerance
-    violations = violations[model.kept]
+    violations = violations[model.kept[n:]]
     violations = violations[violations > tolerance * model.sizes(point)]
     entries = problem.matrix.data.astype(float)
     entries[problem.jacobian_slots] = model.user_jacobian(point)
@@ -73,7 +73,8 @@ def _active(iterate: Iterate) -> Indices:
     model, values = iterate.model, iterate.point.values
     states = np.sign(iterate.states)
     gap = np.abs(values - np.where(states < 0, model.lower, model.upper))
-    reached = gap <= 1e-5 * model.scale * model.sizes(iterate.point)
+    size = np.concatenate((np.ones(model.n), model.sizes(iterate.point)))
+    reached = gap <= 1e-5 * model.scale * size
     states[~reached] = 0
     states[model.lower == model.upper] = -1
     result: Indices = states

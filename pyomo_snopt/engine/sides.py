@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import sum_at
 from pyomo_snopt.problem import Indices, Mask, Vector
 
 
@@ -26,6 +25,7 @@ class Sides:
     def __init__(self, lower: Vector, upper: Vector, chosen: Mask) -> None:
         self._size = len(lower)
         below, above = (np.flatnonzero(np.isfinite(bound) & chosen) for bound in (lower, upper))
+        self._below, self._above = below, above
         self.index = np.concatenate((below, above))
         self.sign = np.concatenate((np.ones(len(below)), -np.ones(len(above))))
         self.bound = np.concatenate((lower[below], upper[above]))
@@ -42,11 +42,14 @@ class Sides:
 
     def scatter(self, prices: Vector) -> Vector:
         """The transpose of `gather`."""
-        return sum_at(self.index, self.sign * prices, self._size)
+        result = np.zeros(self._size)
+        result[self._below] = prices[: len(self._below)]
+        result[self._above] -= prices[len(self._below) :]
+        return result
 
     def total(self, values: Vector) -> Vector:
         """Add up, without signs, what belongs to the same entry of v."""
-        return sum_at(self.index, values, self._size)
+        return self.scatter(self.sign * values)
 
     def mark(self, states: Indices, chosen: Mask, strength: int = 1) -> None:
         """Set the states of the chosen sides: negative for a lower side."""

@@ -91,9 +91,8 @@ class Workspace:
     def noise(self, point: Point) -> Merit:
         """How much of a change in the objective or the violation may be rounding."""
         precision, model = self.settings.function_precision, self.model
-        size = np.abs(point.x)
-        objective = abs(point.f) + float(np.abs(point.gradient).dot(size))
-        terms = float(np.abs(point.jacobian).dot(size[model.columns])) + model.m
+        objective = abs(point.f) + float(np.abs(point.gradient).dot(np.abs(point.x)))
+        terms = float(model.row_terms(point).sum()) + model.m
         return Merit(precision * objective, 0.1 * precision * terms)
 
     def is_feasible(self, errors: Errors) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_snopt.engine.line_search import landing
 from pyomo_snopt.engine.progress import Iterate
-from pyomo_snopt.engine.qp import QPSolution, solve_by_active_set
+from pyomo_snopt.engine.qp import QPSolution, solve_by_active_set, with_lean_multipliers
 from pyomo_snopt.engine.workspace import Workspace
 
 
@@ -24,6 +24,8 @@ def cross_over(space: Workspace, iterate: Iterate) -> Iterate:
     qp.iterations_limit = min(qp.iterations_limit, 8)
     guess = QPSolution(np.zeros(model.n), iterate.y, iterate.states)
     solution = solve_by_active_set(qp, guess, patience=2, may_shift=False)
+    if solution.solved:
+        solution = with_lean_multipliers(qp, solution)
     space.progress.minors += solution.iterations
     if not solution.solved or space.progress.is_at_limit():
         return iterate

@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pyomo_snopt.engine.arrays import EPSILON, clip, largest, step_to_boundary
-from pyomo_snopt.engine.barrier.path import FIRST_MU, Direction, Path, Trial
+from pyomo_snopt.engine.barrier.path import Direction, Path, Trial
+from pyomo_snopt.engine.barrier.pilot import Action, Pilot
 from pyomo_snopt.engine.filter import Filter, Merit
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Iterate
@@ -21,11 +22,9 @@ SUBPROBLEM_ERROR = 10.0
 CONVEXITY_WAIT = 10
 #: Newton steps for the barrier need more room than SQP's, in length and in violation.
 STEP_ROOM, VIOLATION_ROOM = 5.0, 100.0
-#: The method has jammed when this many steps in a row add up to less than the next figure.
-JAM_STEPS, JAM_LENGTH = 8, 0.01
-#: A jam at a small mu means that it fell too soon; it is raised again this many times.
-MU_RAISES = 2
 CORRECTIONS = 4
+#: Mehrotra's step is tried after a step this long, if its predictor gets as far as the second.
+LEAP_AFTER, LEAP_PREDICTOR = 0.3, 0.1
 
 Found = tuple[Trial, Direction, float]
 
@@ -33,7 +32,7 @@ Found = tuple[Trial, Direction, float]
 class Barrier:
     def __init__(self, space: Workspace, point: Point, keep_linear_rows: bool) -> None:
         self.space, self.model, self.n = space, space.model, space.model.n
-        self.path = Path(space.model, 1e-3 * space.settings.minor_feasibility_tolerance)
+        self.path = Path(space.model, 1e-4 * space.settings.minor_feasibility_tolerance)
         self.current = self.path.begin(point, keep_linear_rows)
         self.prices: Vector = np.ones(len(self.current.gaps))
         self.y: Vector = np.zeros(self.model.m)
@@ -41,12 +40,15 @@ class Barrier:
         self.filter = Filter(self.current.merit.violation, limit)
         self.length = 0.0
         self.iterations_at_mu = 0
+        #: How far the point is from stationary and feasible, complementarity aside.
+        self.error = np.inf
+        self.pilot = Pilot(self.path, may_soften=not keep_linear_rows)
+        self._first_violation = max(self.current.merit.violation, 1.0)
 
     def run(self, budget: int) -> tuple[Iterate, bool]:
         """Return the last iterate, and whether mu has run its course."""
-        space, raises = self.space, MU_RAISES
+        space = self.space
         self._estimate_multipliers()
-        lengths: list[float] = []
         for _ in range(budget):
             self.multipliers = self.model.multipliers(self.current.point, self.y)
             iterate = self._iterate(self.multipliers)
@@ -57,12 +59,13 @@ class Barrier:
             space.progress.check_limits()
             if space.runs_away(iterate.point) or not self._step():
                 break
-            lengths.append(self.length)
-            if len(lengths) >= JAM_STEPS and sum(lengths[-JAM_STEPS:]) < JAM_LENGTH:
-                if not raises or self.path.mu >= FIRST_MU:
-                    break
-                raises, lengths = raises - 1, []
-                self._set_mu(100 * self.path.mu)
+            action, mu = self.pilot.steer(self.current, self.length)
+            if action is Action.GIVE_UP:
+                break
+            if action is Action.FORGET_MULTIPLIERS:
+                self.y = np.zeros(self.model.m)
+            if action is not Action.GO_ON:
+                self._set_mu(mu)
         return self._iterate(self.model.multipliers(self.current.point, self.y)), False
 
     def _iterate(self, multipliers: Vector) -> Iterate:
@@ -103,10 +106,12 @@ class Barrier:
         """Lower mu if its subproblem is solved; return False when it can go no lower."""
         space, path, current = self.space, self.path, self.current
         self.iterations_at_mu += 1
-        if not self.length or (space.shift.level and self.iterations_at_mu < CONVEXITY_WAIT):
-            return True
         residual = self.multipliers - path.sides.scatter(self.prices - path.mu * path.tether)
         error = max(largest(residual * ~path.fixed), largest(current.residual))
+        self.error = error
+        waiting = space.shift.level and self.iterations_at_mu < CONVEXITY_WAIT
+        if not self.length or path.softness or waiting:
+            return True
         # Rounding in the residuals must not keep mu from falling.
         error -= 1e-2 * space.settings.major_optimality_tolerance * max(1.0, 1e-2 * largest(self.y))
         products = current.gaps * self.prices
@@ -117,52 +122,93 @@ class Barrier:
         return True
 
     def _step(self) -> bool:
-        current, mu = self.current, self.path.mu
-        direction = self._newton_direction()
-        found = None if direction is None else self._search(direction)
+        if not self._factor():
+            return False
+        found = self._leap()
+        if found is None:
+            direction = self._newton_direction()
+            found = None if direction is None else self._search(direction, shortest=1e-5)
         if found is None:
             return False
         trial, direction, self.length = found
-        change = (mu - self.prices * direction.gaps) / current.gaps - self.prices
+        current = self.current
+        change = (self._targets - self.prices * direction.gaps) / current.gaps - self.prices
         prices = self.prices + step_to_boundary(self.prices, change, self._fraction()) * change
-        central = mu / trial.gaps
+        central = self.path.mu / trial.gaps
         self.prices = clip(prices, 1e-10 * central, 1e10 * central)
         self.y = self.y + self.length * direction.y
         self.space.hessian.update(current.point, trial.point, self.y)
         self.current = trial
         return True
 
+    def _leap(self) -> Found | None:
+        """Mehrotra's step, which lowers mu as far as it can go. It is tried when all is well."""
+        path, current, prices, mu = self.path, self.current, self.prices, self.path.mu
+        if self.space.shift.level or self.length < LEAP_AFTER or not len(prices) or path.softness:
+            return None
+        self._aim(0.0)
+        affine = self._solve(current.residual, accuracy=1e-2)
+        change = -prices * (1.0 + affine.gaps / current.gaps)
+        primal, dual = step_to_boundary(current.gaps, affine.gaps), step_to_boundary(prices, change)
+        if min(primal, dual) < LEAP_PREDICTOR:
+            return None
+        total = float(current.gaps.dot(prices))
+        left = float((current.gaps + primal * affine.gaps).dot(prices + dual * change)) / total
+        target = max(min(left, 1.0) ** 3, 1e-3) * total / len(prices)
+        # mu must not get far ahead of the other errors, or the iterates stick to wrong bounds.
+        infeasibility = current.merit.violation / self._first_violation
+        target = max(target, 1e-7 * self.error, 1e-2 * infeasibility**2, SMALLEST_MU)
+        if target < mu:
+            self._set_mu(target)
+        self._aim(path.mu - affine.gaps * change)
+        found = self._search(self._solve(current.residual), shortest=0.9)
+        if found is None and target < mu:
+            self._set_mu(mu)
+        return found
+
     def _fraction(self) -> float:
         return min(max(0.99, 1 - self.path.mu), 1 - 1e-6)
 
-    def _newton_direction(self) -> Direction | None:
-        space, path, current, n = self.space, self.path, self.current, self.n
-        point, shift = current.point, space.shift
-        ratio = self.prices / current.gaps
-        diagonal = path.sides.total(ratio)
+    def _factor(self) -> bool:
+        space, path, point, n = self.space, self.path, self.current.point, self.n
+        self._ratio = self.prices / self.current.gaps
+        diagonal = self._diagonal = path.sides.total(self._ratio)
         diagonal[path.fixed] = np.inf
         diagonal[n:] = -1.0 / diagonal[n:]
         self._give = np.where(path.free_rows, 0.0, -diagonal[n:])
-        self._central = path.mu * (1.0 / current.gaps - path.tether)
-        self._pull = (path.sides.scatter(self._central) - self.multipliers) * ~path.fixed
+        diagonal[n:] -= path.softness
         slope = max(space.slope(point), path.mu)
         space.kkt.load(space.hessian.at(point, self.y), point.jacobian, slope)
-        shift.reset()
+        space.shift.reset()
         space.progress.minors += 1
-        while shift.factor(diagonal):
-            direction = self._solve(current.residual)
-            if not np.isfinite(direction.v.sum()):
-                break
-            if not shift.barely_suffices(direction.v[:n], float(ratio.dot(direction.gaps**2))):
-                return direction
-            if not shift.increase(2.0):
-                break
-        return None
+        return space.shift.factor(diagonal)
 
-    def _solve(self, residual: Vector) -> Direction:
+    def _aim(self, targets: Vector | float) -> None:
+        """Choose what the next solves try to make of each product of gap and price."""
+        path, self._targets = self.path, targets
+        prices = targets / self.current.gaps - path.mu * path.tether
+        self._pull = path.sides.scatter(prices) - self.multipliers
+        self._pull[path.fixed] = 0.0
+
+    def _newton_direction(self) -> Direction | None:
+        shift = self.space.shift
+        self._aim(self.path.mu)
+        while True:
+            direction = self._solve(self.current.residual)
+            if not np.isfinite(direction.v.sum()):
+                return None
+            from_bounds = float(self._ratio.dot(direction.gaps**2)) if shift.level else 0.0
+            if not shift.barely_suffices(direction.v[: self.n], from_bounds):
+                return direction
+            if not (shift.increase(2.0) and shift.factor(self._diagonal)):
+                return None
+
+    def _solve(self, residual: Vector, accuracy: float = 1e-6) -> Direction:
         n, pull = self.n, self._pull
-        rhs = np.concatenate((pull[:n], self._give * pull[n:] - residual))
-        v = self.space.kkt.solve(rhs, accuracy=1e-7)
+        rhs = np.concatenate(
+            (pull[:n], self._give * pull[n:] - residual - self.path.softness * self.y)
+        )
+        v = self.space.kkt.solve(rhs, accuracy)
         y = -v[n:]
         v[n:] = self._give * (pull[n:] - y)
         return Direction(v, y, self.path.sides.gather(v))
@@ -173,9 +219,14 @@ class Barrier:
         inside = step_to_boundary(current.gaps, direction.gaps, self._fraction())
         return min(limit / max(space.reach(direction.v), 1e-300), inside)
 
-    def _search(self, direction: Direction) -> Found | None:
+    def _search(self, direction: Direction, shortest: float) -> Found | None:
         current, point = self.current, self.current.point
-        slope = float(point.gradient.dot(direction.v[: self.n]) - self._central.dot(direction.gaps))
+        central = self.path.mu * (1.0 / current.gaps - self.path.tether)
+        slope = float(point.gradient.dot(direction.v[: self.n]) - central.dot(direction.gaps))
+        if self.path.softness:
+            slope -= float(
+                current.residual.dot(current.residual / self.path.softness + self.y + direction.y)
+            )
         noise = self.space.noise(point)
         noise = Merit(
             noise.objective + 10 * EPSILON * abs(current.merit.objective), noise.violation
@@ -187,21 +238,36 @@ class Barrier:
             accepted = self.filter.accepts(current.merit, trial.merit, slope, length, noise)
             return accepted and self.model.differentiate(trial.point)
 
-        while length > 1e-5 * first:
+        while length > shortest * first:
             trial = self.path.advance(current, direction, length)
             if trial is not None and passes(trial):
                 return trial, direction, length
-            if trial and length == first and trial.merit.violation > current.merit.violation:
-                found = self._correct(trial, length, passes)
+            if trial is not None and length == first:
+                correct = self._correct_soft if self.path.softness else self._correct
+                found = correct(trial, direction, length, passes)
                 if found is not None:
                     return found
             length *= 0.5
         return None
 
-    def _correct(
-        self, trial: Trial, length: float, passes: Callable[[Trial], bool]
+    def _correct_soft(
+        self, trial: Trial, direction: Direction, length: float, passes: Callable[[Trial], bool]
     ) -> Found | None:
-        """Second-order corrections, for as long as they lower the violation."""
+        """One second-order correction, for what the linearized rows missed at `trial`."""
+        current = self.current
+        promised = -self.path.softness * (self.y + direction.y)
+        missed = trial.residual - (1 - length) * current.residual - length * promised
+        direction = self._solve(current.residual + missed / length)
+        length = min(length, self._longest(direction))
+        again = self.path.advance(current, direction, length)
+        return (again, direction, length) if again is not None and passes(again) else None
+
+    def _correct(
+        self, trial: Trial, direction: Direction, length: float, passes: Callable[[Trial], bool]
+    ) -> Found | None:
+        """Second-order corrections, if the violation rose and for as long as they lower it."""
+        if trial.merit.violation <= self.current.merit.violation:
+            return None
         residual = self.current.residual
         for _ in range(CORRECTIONS):
             residual = length * residual + trial.residual

@@ -60,6 +60,8 @@ class Path:
         self._resettable = ~self.fixed
         self._resettable[:n] = self._resettable[n + model.nonlinear_rows :] = False
         self.mu = FIRST_MU
+        #: When positive, the rows are not constraints but cost residual**2 / (2 * softness).
+        self.softness = 0.0
         self._leeway = np.full(len(self.sides), self._wanted_leeway())
 
     def begin(self, point: Point, keep_linear_rows: bool) -> Trial:
@@ -104,4 +106,6 @@ class Path:
         residual = np.where(self.free_rows, 0.0, c - slacks)
         objective = f + self.mu * float(self.tether.dot(gaps) - np.log(gaps).sum())
         merit = Merit(objective, float(np.abs(residual).sum()))
+        if self.softness:
+            merit = Merit(objective + float(residual.dot(residual)) / (2 * self.softness), 0.0)
         return Trial(point, outside, slacks, gaps, residual, merit)

@@ -6,11 +6,11 @@ wherever H is convex, and the signs of the pivots give the inertia.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spilu, splu
 
 from pyomo_snopt.engine.kkt.pattern import Pattern
 from pyomo_snopt.problem import Indices, Vector
@@ -80,33 +80,36 @@ class QdldlFactors:
 
 
 class SuperLUFactors:
-    def __init__(self, rows: Indices, columns: Indices, sources: Indices, order: int) -> None:
-        self._position = self._minimum_degree(rows, columns, sources, order)
-        self._order = np.argsort(self._position)
-        self.layout = _mirrored(self._position[rows], self._position[columns], sources, order)
+    """SuperLU leaves the diagonal when rounding makes a pivot exactly zero, and can then fill in
+    without end. So this is its incomplete factorization, with room for all that the order needs.
+    """
 
-    @classmethod
-    def _minimum_degree(
-        cls, rows: Indices, columns: Indices, sources: Indices, order: int
-    ) -> Indices:
+    _OPTIONS: ClassVar[dict[str, Any]] = {
+        "diag_pivot_thresh": 0.0,
+        "relax": 1,
+        "panel_size": 1,
+        "options": {"SymmetricMode": True, "Equil": False},
+    }
+
+    def __init__(self, rows: Indices, columns: Indices, sources: Indices, order: int) -> None:
         # Dense rows and columns go last: minimum degree takes quadratic time over them.
         degree = np.bincount(rows, minlength=order) + np.bincount(columns, minlength=order)
         dense = degree > max(50, 10 * np.sqrt(order))
         kept = ~(dense[rows] | dense[columns]) | (rows == columns)
         trial = _mirrored(rows[kept], columns[kept], sources[kept], order)
         trial.fill_for_ordering()
-        rank = cls._splu(trial.matrix, "MMD_AT_PLUS_A").perm_c + order * dense
-        return np.argsort(np.argsort(rank))
-
-    @staticmethod
-    def _splu(matrix: sparse.csc_matrix, ordering: str) -> Any:
-        options = {"SymmetricMode": True, "Equil": False}
-        return splu(matrix, ordering, diag_pivot_thresh=0.0, relax=1, panel_size=1, options=options)
+        ordered = splu(trial.matrix, "MMD_AT_PLUS_A", **self._OPTIONS)
+        self._order = np.argsort(ordered.perm_c + order * dense)
+        self._position = np.argsort(self._order)
+        self.layout = _mirrored(self._position[rows], self._position[columns], sources, order)
+        entries = ordered.nnz + 2 * order * np.count_nonzero(dense)
+        self._room = 10.0 + 3.0 * entries / self.layout.matrix.nnz
 
     def factor(self, diagonal: Vector) -> Vector | None:
-        self.layout.matrix.data[self.layout.diagonal_slots] = diagonal[self._order]
+        matrix = self.layout.matrix
+        matrix.data[self.layout.diagonal_slots] = diagonal[self._order]
         try:
-            self._factors = self._splu(self.layout.matrix, "NATURAL")
+            self._factors = spilu(matrix, 0.0, self._room, "basic,area", "NATURAL", **self._OPTIONS)
         except RuntimeError:  # a zero pivot
             return None
         if not np.array_equal(self._factors.perm_r, self._factors.perm_c):

@@ -162,7 +162,7 @@ class KKT:
         flat = SPARSE_FLAT * stiffness
         # Eliminating a small pivot leaves this much rounding error on its rows' diagonals.
         pivots = np.abs(self.hessian_diagonal + diagonal[: self.n]) + flat
-        rounding = self._matrix.squares_times(1e-16 / pivots)
+        rounding = self._matrix.squares_times(1e-15 / pivots)
         return np.concatenate((flat, -SPARSE_DEPENDENT * compliance - rounding))
 
     def _weighted_product(self, vector: Vector) -> Vector:

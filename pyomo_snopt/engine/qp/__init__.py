@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from pyomo_snopt.engine.qp.active_set import solve_by_active_set
+from pyomo_snopt.engine.qp.active_set import solve_by_active_set, with_lean_multipliers
 from pyomo_snopt.engine.qp.extension import extend
 from pyomo_snopt.engine.qp.interior import solve_by_interior_point
 from pyomo_snopt.engine.qp.problem import QP, QPSolution
 
-__all__ = ["QP", "QPSolution", "extend", "solve_by_active_set", "solve_qp"]
+__all__ = ["QP", "QPSolution", "extend", "solve_by_active_set", "solve_qp", "with_lean_multipliers"]
 
 
 def solve_qp(qp: QP, guess: QPSolution) -> QPSolution:

@@ -9,6 +9,8 @@ is what keeps the signs of an interior method's multipliers.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyomo_snopt.engine.arrays import clip
@@ -108,3 +110,16 @@ def _mend(qp: QP, states: Indices, values: Vector, multipliers: Vector, equality
     if too_dear.any():
         mended[n:][too_dear] = np.where(y[too_dear] > 0, BELOW, ABOVE)
     return mended
+
+
+def with_lean_multipliers(qp: QP, solution: QPSolution) -> QPSolution:
+    """Prefer the smallest multipliers where dependent rows leave a choice.
+
+    An interior method ends in the middle of that choice, with large ones that cancel.
+    """
+    guess = QPSolution(solution.step, np.zeros(len(solution.y)), solution.states)
+    lean = solve_by_active_set(replace(qp, iterations_limit=3), guess, patience=1, may_shift=False)
+    lean.iterations += solution.iterations
+    if lean.solved:
+        return lean
+    return replace(solution, iterations=lean.iterations)

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_snopt.engine.arrays import clip, largest, step_to_boundary
-from pyomo_snopt.engine.qp.active_set import solve_by_active_set
+from pyomo_snopt.engine.qp.active_set import solve_by_active_set, with_lean_multipliers
 from pyomo_snopt.engine.qp.problem import ABOVE, FREE, LOWER, QP, QPSolution
 from pyomo_snopt.engine.sides import Sides
 from pyomo_snopt.problem import Vector
@@ -29,8 +29,7 @@ FINAL_ERROR = 1e-17
 #: A step this many times longer than expected means that the QP is unbounded.
 RUNAWAY = 1e9
 STALLS = 8
-#: One of the first few steps being shorter than this shows that the start was too near the bounds.
-CRAMPED, RESTARTS = 0.02, 2
+RESTARTS = 3
 
 
 @dataclass
@@ -59,7 +58,7 @@ def solve_by_interior_point(qp: QP, guess: QPSolution) -> QPSolution:
             iterations += polished.iterations
             if polished.solved:
                 polished.iterations = iterations
-                return polished
+                return with_lean_multipliers(qp, polished)
             if method.error() < FINAL_ERROR or method.is_accurate():
                 break
             checkpoint = NEXT_POLISH * method.error()
@@ -102,7 +101,7 @@ class _InteriorPoint:
         self.first_gap = float(self.gaps.dot(self.prices))
         self.infeasibility = 1.0
         self.closing = np.zeros(len(self.gaps), dtype=bool)
-        self.steps = 0
+        self.lengths: list[float] = []
 
     def error(self) -> float:
         """Complementarity and residuals, relative to those at the start."""
@@ -144,11 +143,12 @@ class _InteriorPoint:
         length = self._longest(direction, 0.995)
         if not np.isfinite(direction.v.sum() + direction.prices.sum()):
             return 0.0
-        self.steps += 1
-        if length < CRAMPED and self.steps <= 3 and self.restarts < RESTARTS:
+        self.lengths.append(length)
+        if self.restarts < RESTARTS and self._is_cramped():
             self.restarts += 1
             reach = min(max(largest(affine.v[: self.n]), self.reach), 1e4 * self.reach)
-            self._start(reach, min(max(largest(affine.prices), 10 * self.force), 1e4 * self.force))
+            force = min(max(largest(affine.prices), 10 * self.force), 1e4 * self.force)
+            self._start(reach, max(force, 100 * largest(self.y - self.first_y)))
             return 1.0
         self.closing = direction.gaps * prices < direction.prices * gaps  # Tapia's indicator
         self.v = self.v + length * direction.v
@@ -157,6 +157,12 @@ class _InteriorPoint:
         self.prices = prices + length * direction.prices
         self.infeasibility *= 1.0 - length
         return length
+
+    def _is_cramped(self) -> bool:
+        """Whether the steps show that the start was too near the bounds for this QP."""
+        if len(self.lengths) <= 3:
+            return self.lengths[-1] < 0.02
+        return self.infeasibility > 1e-6 and len(self.lengths) >= 6 and sum(self.lengths[-6:]) < 0.5
 
     def _longest(self, direction: _Direction, fraction: float) -> float:
         return min(

@@ -150,7 +150,7 @@ class SQP:
 
     def _leave_saddle(self, iterate: Iterate, qp: QP) -> bool:
         space, f = self.space, iterate.point.f
-        if not space.hessian.is_exact or space.kkt.curvature.is_convex:
+        if not space.hessian.is_exact or space.kkt.is_convex:
             return False
         no_better = self.saddle is not None and f >= self.saddle.point.f - 1e-8 * abs(f)
         if no_better or self.escapes >= SADDLE_ESCAPES:

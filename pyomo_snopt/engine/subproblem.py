@@ -104,7 +104,7 @@ class Subproblems:
     def _climbs(self, point: Point, step: Vector) -> bool:
         """A local solution of a nonconvex QP can lie uphill, beyond a ridge."""
         kkt = self._space.kkt
-        if kkt.curvature.is_convex or point.gradient.dot(step) <= 0:
+        if kkt.is_convex or point.gradient.dot(step) <= 0:
             return False
         return self._curvature(step) < -1e-10 * kkt.stiffness
 

@@ -14,11 +14,11 @@ import numpy as np
 from pyomo_snopt.engine.arrays import largest
 from pyomo_snopt.engine.barrier.path import FIRST_MU, Path, Trial
 
-MU_RAISES = SOFTENINGS = 2
+MU_RAISES, SOFTENINGS = 2, 5
 #: The first softness gives multipliers this many times the gradient.
 FIRST_FORCE = 10.0
 #: The softness falls tenfold after a fair step or this many short ones, so many times at most.
-STEPS_PER_STIFFENING, STIFFENINGS = 10, 12
+STEPS_PER_STIFFENING, STIFFENINGS = 10, 5
 #: The rows are hard again when this share of their violation is left.
 SOFT_GOAL = 0.01
 
@@ -67,10 +67,8 @@ class Pilot:
         if self._lengths[-1] < 0.5 and len(self._lengths) < STEPS_PER_STIFFENING:
             return Action.GO_ON, path.mu
         self._stiffenings -= 1
-        if float(np.abs(current.residual).sum()) < self._goal:
+        if float(np.abs(current.residual).sum()) < self._goal or self._stiffenings < 0:
             path.softness = 0.0
-        elif self._stiffenings < 0:
-            return Action.GIVE_UP, path.mu
         else:
             path.softness *= 0.1
         return Action.RESTATE, path.mu

@@ -35,7 +35,7 @@ class DenseMatrix:
     def product(self, vector: Vector) -> Vector:
         return self._matrix.dot(vector)
 
-    def factor(self, diagonal: Vector) -> int | None:
+    def factor(self, diagonal: Vector, weak: bool, convex: bool) -> int | None:
         """Return the number of negative eigenvalues, or None if the matrix is singular."""
         kept = self._kept = np.isfinite(diagonal).nonzero()[0]
         size = len(kept)

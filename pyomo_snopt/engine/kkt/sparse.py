@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu, splu
 
+from pyomo_snopt.engine.arrays import clip
 from pyomo_snopt.engine.kkt.pattern import Pattern
 from pyomo_snopt.problem import Indices, Vector
 
@@ -61,7 +62,7 @@ class QdldlFactors:
         self.layout = Layout(columns, rows, sources, order)
         self._solver: Any = None
 
-    def factor(self, diagonal: Vector) -> Vector | None:
+    def factor(self, diagonal: Vector, weak: bool) -> bool:
         matrix = self.layout.matrix
         matrix.data[self.layout.diagonal_slots] = diagonal
         try:
@@ -70,7 +71,10 @@ class QdldlFactors:
             else:
                 self._solver.update(matrix, upper=True)
         except (RuntimeError, ValueError):  # a zero pivot
-            return None
+            return False
+        return True
+
+    def pivots(self) -> Vector:
         pivots: Vector = self._solver.factors()[1]
         return pivots
 
@@ -81,7 +85,7 @@ class QdldlFactors:
 
 class SuperLUFactors:
     """SuperLU leaves the diagonal when rounding makes a pivot exactly zero, and can then fill in
-    without end. So this is its incomplete factorization, with room for all that the order needs.
+    without end. So weak pivots go to its incomplete factorization, with ample but finite room.
     """
 
     _OPTIONS: ClassVar[dict[str, Any]] = {
@@ -105,15 +109,21 @@ class SuperLUFactors:
         entries = ordered.nnz + 2 * order * np.count_nonzero(dense)
         self._room = 10.0 + 3.0 * entries / self.layout.matrix.nnz
 
-    def factor(self, diagonal: Vector) -> Vector | None:
+    def factor(self, diagonal: Vector, weak: bool) -> bool:
         matrix = self.layout.matrix
         matrix.data[self.layout.diagonal_slots] = diagonal[self._order]
         try:
-            self._factors = spilu(matrix, 0.0, self._room, "basic,area", "NATURAL", **self._OPTIONS)
+            if weak:
+                self._factors = spilu(
+                    matrix, 0.0, self._room, "basic,area", "NATURAL", **self._OPTIONS
+                )
+            else:
+                self._factors = splu(matrix, "NATURAL", **self._OPTIONS)
         except RuntimeError:  # a zero pivot
-            return None
-        if not np.array_equal(self._factors.perm_r, self._factors.perm_c):
-            return None
+            return False
+        return np.array_equal(self._factors.perm_r, self._factors.perm_c)
+
+    def pivots(self) -> Vector:
         pivots: Vector = self._factors.U.diagonal()
         return pivots
 
@@ -124,7 +134,7 @@ class SuperLUFactors:
 
 class SparseMatrix:
     def __init__(self, pattern: Pattern) -> None:
-        order = pattern.order
+        order, self._m = pattern.order, pattern.m
         rows, columns = pattern.lower_triangle()
         # The whole diagonal is stored; what H lacks of it reads a zero placed after the entries.
         missing = np.setdiff1d(np.arange(order), rows[rows == columns], assume_unique=True)
@@ -153,10 +163,15 @@ class SparseMatrix:
         result: Vector = self._squares @ vector
         return result
 
-    def factor(self, diagonal: Vector) -> int | None:
+    def factor(self, diagonal: Vector, weak: bool, convex: bool) -> int | None:
+        """Return the number of negative pivots, or None if one is zero or not finite."""
         self._kept = np.isfinite(diagonal)
-        pivots = self._factors.factor(np.clip(self._diagonal + diagonal, -REMOVED, REMOVED))
-        if pivots is None or not np.isfinite(pivots.sum()) or not pivots.all():
+        if not self._factors.factor(clip(self._diagonal + diagonal, -REMOVED, REMOVED), weak):
+            return None
+        if convex and not weak:
+            return self._m  # quasi-definite by a safe margin, and reading the pivots takes time
+        pivots = self._factors.pivots()
+        if not np.isfinite(pivots.sum()) or not pivots.all():
             return None
         return int(np.count_nonzero(pivots < 0))
 

@@ -62,6 +62,8 @@ class KKT:
         sums = sum_at(pattern.hessian_rows, sizes, n) + sum_at(pattern.hessian_columns, sizes, n)
         #: The absolute row sums of H.
         self.row_sums = sums - np.abs(self.hessian_diagonal)
+        dominant = bool((2 * self.hessian_diagonal >= (1 - 1e-12) * self.row_sums).all())
+        self.is_convex = curvature.is_convex or (dominant and curvature.border is None)
         #: The size of a large entry of H.
         self.stiffness = max(largest(sizes), slope) or 1.0
         self.slope = slope or self.stiffness
@@ -96,16 +98,16 @@ class KKT:
         if self._factored is not None and (diagonal == self._factored).all():
             return True
         began = perf_counter()
-        n, convex = self.n, self.curvature.is_convex
+        n, convex = self.n, self.is_convex
         magnitude = np.abs(diagonal)
         finite = magnitude < np.inf
         self._finite_diagonal = np.where(finite, diagonal, 0.0)
         stiffness = self._stiffnesses + shift
         stiffened = stiffness + np.minimum(self._finite_diagonal[:n], 1e4 * stiffness)
         compliance = self._matrix.squares_times(1.0 / stiffened) + 1e-20 / self.stiffness
-        regularization = self._regularization(diagonal, stiffness, compliance)
+        regularization, weak = self._regularization(diagonal, stiffness, compliance)
         while True:
-            negative = self._matrix.factor(diagonal + self._caution * regularization)
+            negative = self._matrix.factor(diagonal + self._caution * regularization, weak, convex)
             # Only rounding gives too few negative pivots, or too many with a convex Hessian.
             spoiled = negative is None or negative < self.m or (negative > self.m and convex)
             if not (spoiled and self.regularize_more()):
@@ -126,7 +128,7 @@ class KKT:
         self._caution *= 10.0
         return True
 
-    def solve(self, rhs: Vector, accuracy: float = 1e-11) -> Vector:
+    def solve(self, rhs: Vector, accuracy: float = 1e-10) -> Vector:
         """Solve with the last factors, refining until the relative residual is below `accuracy`.
 
         The refinement is by conjugate residuals, because the plain kind is too slow on the smooth
@@ -155,15 +157,20 @@ class KKT:
         self.seconds += perf_counter() - began
         return solution
 
-    def _regularization(self, diagonal: Vector, stiffness: Vector, compliance: Vector) -> Vector:
+    def _regularization(
+        self, diagonal: Vector, stiffness: Vector, compliance: Vector
+    ) -> tuple[Vector, bool]:
+        """Return it, and whether some variable's pivot consists of little else."""
         if self.is_dense:
             flat = 1e-14 * np.abs(self.hessian_diagonal) + 1e-12 * self.slope
-            return np.concatenate((flat, -DENSE_DEPENDENT * compliance))
+            return np.concatenate((flat, -DENSE_DEPENDENT * compliance)), False
         flat = SPARSE_FLAT * stiffness
-        # Eliminating a small pivot leaves this much rounding error on its rows' diagonals.
         pivots = np.abs(self.hessian_diagonal + diagonal[: self.n]) + flat
-        rounding = self._matrix.squares_times(1e-15 / pivots)
-        return np.concatenate((flat, -SPARSE_DEPENDENT * compliance - rounding))
+        rows = SPARSE_DEPENDENT * compliance
+        weak = bool((pivots < 1e3 * flat).any())
+        if weak:  # eliminating a small pivot leaves this much rounding on its rows' diagonals
+            rows += self._matrix.squares_times(1e-15 / pivots)
+        return np.concatenate((flat, -rows)), weak
 
     def _weighted_product(self, vector: Vector) -> Vector:
         result = self.product(vector)

@@ -28,7 +28,7 @@ def extend(qp: QP, solution: QPSolution, radius: float) -> QPSolution | None:
     residual = qp.shift.diagonal * step * free[:n]
     direction, last = np.zeros(n + kkt.m), np.inf
     for _ in range(CG_STEPS):
-        solved = kkt.solve(np.concatenate((residual, no_rows)))
+        solved = kkt.solve(np.concatenate((residual, no_rows)), accuracy=1e-6)
         descent = float(residual.dot(solved[:n]))
         if not descent > 1e-6 * (last if last < np.inf else 0.0):
             break

@@ -132,14 +132,14 @@ class _InteriorPoint:
         self._compute_residuals()
         gaps, prices = self.gaps, self.prices
         products = gaps * prices
-        affine = self._direction(-products)
+        affine = self._direction(-products, accuracy=1e-3)
         length = self._longest(affine, 1.0)
         total = products.sum()
         predicted = (gaps + length * affine.gaps).dot(prices + length * affine.prices)
         centre = min(1.0, predicted / total) ** 3 * total / len(gaps)
         # The second-order term misleads when the predictor is blocked almost at once.
         second_order = affine.gaps * affine.prices * (1.0 if length > 0.1 else length)
-        direction = self._direction(centre - products - second_order)
+        direction = self._direction(centre - products - second_order, accuracy=1e-7)
         length = self._longest(direction, 0.995)
         if not np.isfinite(direction.v.sum() + direction.prices.sum()):
             return 0.0
@@ -189,14 +189,14 @@ class _InteriorPoint:
         self.gap_residual = self.bounds.gaps(self.v) - self.gaps[:split]
         self.price_residual = self.weight - self.elastic.gather(self.y) - self.prices[split:]
 
-    def _direction(self, target: Vector) -> _Direction:
+    def _direction(self, target: Vector, accuracy: float) -> _Direction:
         """Newton's direction for changing each product of gap and price by `target`."""
         n, split = self.n, self.split
         price_offset = target[:split] / self.gaps[:split] - self.ratio * self.gap_residual
         gap_offset = target[split:] / self.prices[split:] - self.give * self.price_residual
         pull = self.bounds.scatter(price_offset) - self.dual_residual
         rows = self.slack_give * pull[n:] - self.row_residual - self.elastic.scatter(gap_offset)
-        v = self.qp.kkt.solve(np.concatenate((pull[:n], rows)), accuracy=1e-7)
+        v = self.qp.kkt.solve(np.concatenate((pull[:n], rows)), accuracy)
         y = -v[n:]
         v[n:] = self.slack_give * (pull[n:] - y)
         moved, dearer = self.bounds.gather(v), self.elastic.gather(y)

@@ -12,11 +12,11 @@ over the same few variables, as in data fitting, go through one dense matrix pro
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from pyomo_snopt.autodiff.arrays import (
-    COMPACT,
     NO_INTS,
     Ints,
     distinct,
@@ -37,6 +37,8 @@ _LONG_PAIR = 36
 #: How many multiplications of a dense product cost as much as one through index maps.
 _DENSE_ADVANTAGE = 16
 _DENSE_OVERHEAD = 5000
+#: The products that are planned at once; more would only take more memory.
+_BLOCK = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,56 @@ class _DenseProduct:
         return self._square(gradients, curvatures[self.pairs] * self.halves).ravel()[self.places]
 
 
+class _SparseProducts:
+    """The products of entries for a run of pairs: each left entry meets some right ones."""
+
+    def __init__(self, gradients: Gradients, pairs: Pairs, chosen: Ints) -> None:
+        left, right = pairs.left[chosen], pairs.right[chosen]
+        local, self.left = spans(gradients.start[left], gradients.length[left])
+        self.pair = chosen[local]
+        first, self._is_square = gradients.start[right][local], pairs.is_square[self.pair]
+        # A square needs only one triangle: each entry meets those up to itself.
+        counts = np.where(self._is_square, self.left - first + 1, gradients.length[right][local])
+        self._sources, self.right = spans(first, counts)
+
+    def locate(self, columns: Ints, rank: Ints, width: int) -> Ints:
+        """Return the keys of the Hessian's entries that these products reach."""
+        i, j = rank[columns[self.left]][self._sources], rank[columns[self.right]]
+        self.doubled = ((i == j) & ~self._is_square[self._sources]).nonzero()[0]
+        keys, targets = distinct(_keys(i, j, width), width * width)
+        self.products = Products(targets, self._sources)
+        del self._sources, self._is_square
+        return keys
+
+    def add(self, gradients: Vector, curvatures: Vector, entries: Vector, careful: bool) -> None:
+        left, right = curvatures[self.pair], gradients[self.right]
+        kept = left[self.products.sources].nonzero()[0] if careful else None
+        left *= gradients[self.left]
+        if len(self.doubled):
+            right[self.doubled] *= 2
+        if kept is None:
+            self.products.add(right, left, entries)
+        else:
+            self.products.add_where(kept, right, left, entries)
+
+
+def _keys(i: Ints, j: Ints, width: int) -> Ints:
+    """Number the positions of the lower triangle by rows."""
+    keys: Ints = np.maximum(i, j) * width
+    keys += np.minimum(i, j)
+    return keys
+
+
+def _blocks(gradients: Gradients, pairs: Pairs) -> list[Ints]:
+    """Return the pairs that have products of entries, in runs of about equal work."""
+    costs = np.multiply(gradients.length[pairs.left], gradients.length[pairs.right], dtype=np.intp)
+    costs[pairs.dense] = 0
+    chosen = costs.nonzero()[0]
+    cuts = costs[chosen].cumsum().searchsorted(np.arange(_BLOCK, pairs.sparse_cost, _BLOCK))
+    ends = pairwise([0, *cuts.tolist(), len(chosen)])
+    return [chosen[start:stop] for start, stop in ends if stop > start]
+
+
 class Hessian:
     """The pattern of the lower triangle, sorted by row, and the maps that fill it.
 
@@ -137,20 +189,7 @@ class Hessian:
         self._reverse = ReverseSweep(tape, tape.child >= tape.leaf_count)
         self._curved = [group for group in tape.groups if group.pairs()]
         self._dense = _DenseProduct(gradients, pairs) if len(pairs.dense) else None
-        rank = rank.astype(COMPACT)
-        sources, rows, columns = self._plan_products(gradients, pairs, rank)
-        if self._dense:
-            rows = np.concatenate([rows, rank[self._dense.rows]])
-            columns = np.concatenate([columns, rank[self._dense.columns]])
-        width = int(rank.max(initial=0)) + 1
-        keys = np.maximum(rows, columns, dtype=np.intp)
-        keys *= width
-        keys += np.minimum(rows, columns, out=rows)
-        del rows, columns
-        entries, targets = distinct(keys, width * width)
-        self.rows, self.columns = unflatten(entries, width)
-        self._products = Products(targets[: len(sources)], sources)
-        self._dense_targets = targets[len(sources) :].copy()
+        self._plan_entries(gradients, pairs, rank)
         #: Whether the outputs are quadratic, so that the Hessian depends on the weights alone.
         self.is_constant = all(
             isinstance(group, SumGroup)
@@ -162,24 +201,22 @@ class Hessian:
             for group in tape.groups
         )
 
-    def _plan_products(
-        self, gradients: Gradients, pairs: Pairs, rank: Ints
-    ) -> tuple[Ints, Ints, Ints]:
-        """List the products of entries. Return the left entry of each, and its two variables."""
-        start, length = gradients.start, gradients.length
-        left_length, right_length = length[pairs.left], length[pairs.right]
-        left_length[pairs.dense] = 0
-        left_length[right_length == 0] = 0
-        self._pair, self._left = spans(start[pairs.left], left_length)
-        first, is_square = start[pairs.right][self._pair], pairs.is_square[self._pair]
-        # A square needs only one triangle: each entry meets those up to itself.
-        counts = np.where(is_square, self._left - first + 1, right_length[self._pair])
-        sources, self._right = spans(first, counts)
-        del first, counts
-        ranked = rank[gradients.columns]
-        rows, columns = ranked[self._left][sources], ranked[self._right]
-        self._doubled = ((rows == columns) & ~is_square[sources]).nonzero()[0]
-        return sources.astype(COMPACT), rows, columns
+    def _plan_entries(self, gradients: Gradients, pairs: Pairs, rank: Ints) -> None:
+        width = int(rank.max(initial=0)) + 1
+        self._sparse, keys = [], []
+        for chosen in _blocks(gradients, pairs):
+            self._sparse.append(block := _SparseProducts(gradients, pairs, chosen))
+            keys.append(block.locate(gradients.columns, rank, width))
+        if self._dense:
+            keys.append(_keys(rank[self._dense.rows], rank[self._dense.columns], width))
+        entries = np.concatenate([NO_INTS, *keys])
+        if self._dense or len(keys) > 1:
+            entries, places = distinct(entries, width * width)
+            for block, own in zip(self._sparse, keys):
+                block.products.targets[:] = places[block.products.targets]
+                places = places[len(own) :]
+            self._dense_targets = places.copy()
+        self.rows, self.columns = unflatten(entries, width)
 
     def run(
         self, values: Vector, partials: Vector, gradients: Vector, weights: Vector, careful: bool
@@ -196,16 +233,9 @@ class Hessian:
                 batch = [np.where(adjoints[group.nodes] == 0, 0.0, part) for part in batch]
             batches += batch
         curvatures = np.concatenate(batches)
-        left, right = curvatures[self._pair], gradients[self._right]
-        kept = left[self._products.sources].nonzero()[0] if careful else None
-        left *= gradients[self._left]
-        if len(self._doubled):
-            right[self._doubled] *= 2
         entries = np.zeros(len(self.rows))
         if self._dense:
             entries[self._dense_targets] = self._dense.entries(gradients, curvatures)
-        if kept is None:
-            self._products.add(right, left, entries)
-        else:
-            self._products.add_where(kept, right, left, entries)
+        for block in self._sparse:
+            block.add(gradients, curvatures, entries, careful)
         return entries

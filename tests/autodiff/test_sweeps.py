@@ -90,6 +90,7 @@ def test_sweeps_match_a_plain_loop_by_every_route(monkeypatch, block, dense, ker
     monkeypatch.setattr(kernels, "_kernel", kernel)
     monkeypatch.setattr(tape_module, "_MANY_AFFINE", 1 if block == 5 else 1000)
     monkeypatch.setattr(tape_module, "_BLOCK", block)
+    monkeypatch.setattr(hessian_module, "_BLOCK", block**2)
     monkeypatch.setattr(hessian_module, "_DENSE_OVERHEAD", 0 if dense else np.inf)
     rng = np.random.default_rng(1)
     graph, weights = layered_graph(rng, depth=20)

@@ -20,7 +20,7 @@ FIRST_LEVEL, SMALLEST_LEVEL, LARGEST_LEVEL = 1e-4, 1e-14, 1e12
 FIRST_GROWTH, GROWTH, DECAY = 10.0, 4.0, 3.0
 #: Every variable gets this share of the largest weight. That bends the step towards steepest
 #: descent, which tends to stay in the basin where the user started.
-COMMON_SHARE = 0.1
+COMMON_SHARE = 0.3
 #: At least this share of the shift should be left after H has cancelled what it does.
 MARGIN = 0.3
 

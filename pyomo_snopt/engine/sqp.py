@@ -26,8 +26,10 @@ from pyomo_snopt.problem import Indices, Vector
 
 #: Estimated derivatives switch to central differences below this optimality error.
 SHARPEN_BELOW = 1e-3
-#: Optimal iterates in a row after which the QP's promise of a further gain is ignored.
-OPTIMAL_PASSES = 30
+#: Optimal iterates that gain nothing, after which the promise of a further gain is ignored.
+IDLE_PASSES = 20
+#: A first-order estimate of the gain overstates it, and may be this many times larger.
+LINEAR_GAIN = 1e4
 SADDLE_ESCAPES = 10
 RESETS = 3
 RESTORATIONS = 30
@@ -54,7 +56,7 @@ class SQP:
         outcome = None
         while outcome is None:
             outcome = self._iterate(pause)
-        if outcome.info == Info.UNBOUNDED:
+        if outcome.info in (Info.UNBOUNDED, Info.MAJOR_ITERATIONS_LIMIT):
             return outcome
         optimal = [outcome.iterate if outcome.info == Info.OPTIMAL else self.passed, self.saddle]
         best = min(filter(None, optimal), key=lambda iterate: iterate.point.f, default=None)
@@ -109,19 +111,23 @@ class SQP:
         return False
 
     def _has_settled(self, iterate: Iterate, solution: QPSolution) -> bool:
-        """On a flat problem the optimality test passes early, so ask the QP what is left."""
-        space = self.space
+        """On a flat problem the optimality test passes early, so ask what is left to gain."""
+        space, point, is_exact = self.space, self.point, self.space.hessian.is_exact
+        negligible = space.negligible_gain(point)
+        if self.passed is not None and point.f < self.passed.point.f - negligible:
+            self.passes = 0
         self.passed = iterate
         self.passes += 1
-        if self.passes > OPTIMAL_PASSES or self.progress.is_at_limit():
+        if self.passes > IDLE_PASSES:
             return True
+        # BFGS knows too little of the curvature to be believed, and a fresh matrix nothing.
+        if not is_exact and space.linear_gain(point, iterate.y) > LINEAR_GAIN * negligible:
+            return False
+        at_warm_start = self.warm and not self.steps
         if iterate.errors.violation > space.settings.major_feasibility_tolerance:
-            return self.warm and not self.steps
-        if self.warm and not self.steps and not space.hessian.is_exact:
-            return True  # a fresh BFGS matrix has no opinion
-        room = 1.0 if space.hessian.is_exact else 10.0
-        gain = abs(float(self.point.gradient.dot(solution.step)))
-        return gain <= room * space.negligible_gain(self.point)
+            return at_warm_start
+        gain = abs(float(point.gradient.dot(solution.step)))
+        return gain <= negligible if is_exact else at_warm_start or gain <= 10 * negligible
 
     def _conclude(self, iterate: Iterate, qp: QP, solution: QPSolution) -> Outcome | None:
         if self.progress.is_at_limit():

@@ -110,6 +110,14 @@ class Workspace:
         size = max(abs(point.f), min(1.0, abs(self.model.weight)))
         return 1e-2 * self.settings.major_optimality_tolerance * size
 
+    def linear_gain(self, point: Point, y: Vector) -> float:
+        """What the reduced gradient promises if every variable moves as far as 1 + |x|."""
+        model, slopes = self.model, self.model.reduced_gradient(point, y)
+        room = np.where(
+            slopes > 0, point.x - model.lower[: model.n], model.upper[: model.n] - point.x
+        )
+        return float(np.abs(slopes).dot(np.minimum(room, 1.0 + np.abs(point.x))))
+
     def runs_away(self, point: Point) -> bool:
         settings, model = self.settings, self.model
         return (

@@ -25,7 +25,8 @@ def run_barrier(space: Workspace, point: Point, budget: int, keep_linear_rows: b
     if not converged:
         return Outcome(Info.CANNOT_IMPROVE, iterate)
     # A shift in the last step could hide a saddle, which SQP knows how to leave.
-    if space.is_optimal(iterate.errors) and not space.shift.level and space.model.has_objective:
+    is_minimum = space.hessian.is_exact and not space.shift.level and space.model.has_objective
+    if is_minimum and space.is_optimal(iterate.errors):
         iterate = cross_over(space, iterate)
         if iterate.errors.violation <= space.settings.major_feasibility_tolerance:
             return Outcome(Info.OPTIMAL, iterate)

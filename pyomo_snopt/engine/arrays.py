@@ -35,3 +35,11 @@ def step_to_boundary(values: Vector, change: Vector, fraction: float = 1.0) -> f
     """The longest step in (0, 1] that takes at most `fraction` off any of the positive values."""
     worst = -float(np.minimum.reduce(change / values, initial=0.0))
     return 1.0 if worst <= fraction else fraction / worst
+
+
+def longest_within(
+    values: Vector, change: Vector, lower: Vector | float, upper: Vector | float
+) -> float:
+    """How many times `change` can be added before a value meets its bound."""
+    lengths = (np.where(change < 0, lower, upper) - values) / change
+    return float(lengths[change != 0].min(initial=np.inf))

@@ -15,7 +15,7 @@ import numpy as np
 from pyomo_snopt.engine.barrier import run_barrier
 from pyomo_snopt.engine.hessians import choose_hessian
 from pyomo_snopt.engine.model import Point
-from pyomo_snopt.engine.progress import Outcome
+from pyomo_snopt.engine.progress import Outcome, unmeasured
 from pyomo_snopt.engine.scaling import Columns, scaled
 from pyomo_snopt.engine.sqp import SQP
 from pyomo_snopt.engine.starts import Starts
@@ -65,11 +65,11 @@ class Ladder:
         return best
 
     def _rank(self, outcome: Outcome) -> tuple[float, float]:
-        """Feasible outcomes by objective, then the others by violation."""
+        """Feasible outcomes by objective, then the others by violation, mere failures last."""
         iterate = outcome.iterate
         if self._space.is_feasible(iterate.errors):
             return 0.0, iterate.point.f / abs(iterate.model.weight)
-        return 1.0, iterate.errors.violation
+        return 2.0 if outcome.info == Info.CANNOT_SATISFY else 1.0, iterate.errors.violation
 
     def _rungs(self) -> Iterator[Callable[[], Outcome]]:
         model, x, nudged = self._model, self._x, self._starts.nudged
@@ -94,7 +94,10 @@ class Ladder:
         model = scaled(self._model, point, columns if space.settings.scale else None, warm)
         hessian = choose_hessian(model, space.settings)
         self.latest = Workspace(model, hessian, space.kkt, space.settings, space.progress)
-        return self.latest, model.adopt(point, self._model)
+        point = model.adopt(point, self._model)
+        if space.progress.latest is None:  # something to return if the first QP is cut short
+            space.progress.latest = unmeasured(model, point, np.zeros(model.m))
+        return self.latest, point
 
     def _run(self, sqp: SQP) -> Outcome:
         outcome = sqp.run(self._budget)
@@ -134,6 +137,8 @@ class Ladder:
         outcome = run_barrier(space, point, budget, keep_linear_rows=not is_first)
         iterate = outcome.iterate
         if outcome.info == Info.CANNOT_IMPROVE:
+            if iterate.point.violation > 0.5 * max(point.violation, 1.0):
+                return Outcome(Info.CANNOT_SATISFY, iterate)  # no better a start than the user's
             x = space.model.user_x(iterate.point.x) * model.scale[: model.n]
             return self._sqp(x, Columns.TEMPERED)
         if outcome.info == Info.ACCURACY_NOT_REACHED:

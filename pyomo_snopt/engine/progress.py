@@ -96,9 +96,11 @@ def unevaluated(model: Model, x: Vector, y: Vector | None = None) -> Iterate:
     c = model.times(model.linear_entries, x)
     point = Point(x, math.nan, c, model.shortfall(c), math.inf)
     point.gradient, point.jacobian = np.zeros(model.n), model.linear_entries
+    return unmeasured(model, point, np.zeros(model.m) if y is None else y)
+
+
+def unmeasured(model: Model, point: Point, y: Vector) -> Iterate:
     values = point.values
-    states = np.where(values <= model.lower + 1e-9, -1, values >= model.upper - 1e-9).astype(
-        np.int8
-    )
-    y = np.zeros(model.m) if y is None else y
-    return Iterate(model, point, y, states, Errors(math.inf, math.inf, math.inf, math.inf))
+    states = np.where(values <= model.lower + 1e-9, -1, values >= model.upper - 1e-9)
+    errors = Errors(math.inf, math.inf, math.inf, math.inf)
+    return Iterate(model, point, y, states.astype(np.int8), errors)

@@ -18,17 +18,31 @@ NEGLIGIBLE = 1e-6
 INVERSE_ITERATIONS = 20
 
 
-def escape(space: Workspace, iterate: Iterate, qp: QP) -> Point | None:
+def has_loose_bounds(space: Workspace, iterate: Iterate) -> bool:
+    """Whether the QP holds a bound whose multiplier is zero, and so may hide negative curvature."""
+    return bool((_held(space, iterate) != (iterate.states != 0)).any())
+
+
+def _held(space: Workspace, iterate: Iterate) -> Mask:
+    model = space.model
+    binding = np.abs(model.multipliers(iterate.point, iterate.y)) > 1e3 * space.dual_tolerance
+    held: Mask = (binding & (iterate.states != 0)) | (model.lower == model.upper)
+    return held
+
+
+def escape(space: Workspace, iterate: Iterate, qp: QP, loaded_y: Vector) -> Point | None:
     """Return a nearby point with a lower Lagrangian, if curvature shows one.
 
-    The KKT matrix must hold the exact Hessian at `iterate`.
+    The KKT matrix holds the exact Hessian at `iterate`, for the multipliers `loaded_y`.
     """
-    model, kkt, point = space.model, space.kkt, iterate.point
-    multipliers = model.multipliers(point, iterate.y)
-    binding = np.abs(multipliers) > 1e3 * qp.dual_tolerance
-    held = (binding & (iterate.states != 0)) | (qp.lower == qp.upper)
-    if not space.shift.diagonal.any() and (held == (iterate.states != 0)).all():
+    kkt, point, count = space.kkt, iterate.point, space.model.nonlinear_rows
+    if largest((iterate.y - loaded_y)[:count]) > 1e-2 * largest(iterate.y[:count]):
+        kkt.load(space.hessian.at(point, iterate.y), point.jacobian, space.slope(point))
+    elif not space.shift.diagonal.any() and not has_loose_bounds(space, iterate):
         return None  # the QP's own factors have shown the Hessian to be positive definite
+    if kkt.is_convex:
+        return None
+    held = _held(space, iterate)
     direction = _negative_direction(space, held)
     if direction is None:
         return None

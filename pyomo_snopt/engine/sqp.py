@@ -13,7 +13,7 @@ import numpy as np
 from pyomo_snopt.engine import saddle
 from pyomo_snopt.engine.arrays import largest
 from pyomo_snopt.engine.filter import Filter
-from pyomo_snopt.engine.line_search import Step, landing, merit, search, try_extended
+from pyomo_snopt.engine.line_search import Step, follow_ray, landing, merit, search, try_extended
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Iterate, Outcome
 from pyomo_snopt.engine.qp import QP, QPSolution
@@ -64,6 +64,10 @@ class SQP:
 
     def _iterate(self, pause: float) -> Outcome | None:
         space = self.space
+        arrived = self._arrived()
+        if arrived is not None:
+            self.progress.record(arrived, self.length)
+            return Outcome(Info.OPTIMAL, arrived)
         qp, solution = self.subproblems.solve(self.point, self.y, self.states)
         self.states = solution.states
         iterate = self._assess(solution)
@@ -83,7 +87,7 @@ class SQP:
             step = self._extended_step(qp, solution)
             step = step or search(space, self.filter, self.point, qp, solution, feasible)
             if step is not None:
-                self._take(step, solution)
+                self._take(follow_ray(space, self.point, step, qp) if feasible else step, solution)
                 return None
         if optimal:
             return self._conclude(iterate, qp, solution)
@@ -91,6 +95,23 @@ class SQP:
         if self._sharpen():
             return None
         return self._reset(iterate, solution) if feasible else self._restore(iterate)
+
+    def _arrived(self) -> Iterate | None:
+        """After a Newton step that has plainly converged, another QP would tell nothing new."""
+        space, last = self.space, self.progress.latest
+        was_newton = self.length == 1.0 and self.steps and not space.shift.diagonal.any()
+        if last is None or not (was_newton and space.hessian.is_exact and self.model.has_objective):
+            return None
+        before = max(last.errors.optimality, last.errors.violation)
+        if before > 1e-2 or self.saddle is not None:
+            return None
+        iterate = space.iterate(self.point, self.y, self.states)
+        after = max(iterate.errors.optimality, iterate.errors.violation)
+        if after > min(1e-3 * before, 1e-8) or not space.is_optimal(iterate.errors):
+            return None
+        return (
+            iterate if space.kkt.is_convex or not saddle.has_loose_bounds(space, iterate) else None
+        )
 
     def _assess(self, solution: QPSolution) -> Iterate:
         """Measure the point with the QP's multipliers, or with the old ones if they fit better."""
@@ -156,12 +177,12 @@ class SQP:
 
     def _leave_saddle(self, iterate: Iterate, qp: QP) -> bool:
         space, f = self.space, iterate.point.f
-        if not space.hessian.is_exact or space.kkt.is_convex:
+        if not space.hessian.is_exact:
             return False
         no_better = self.saddle is not None and f >= self.saddle.point.f - 1e-8 * abs(f)
         if no_better or self.escapes >= SADDLE_ESCAPES:
             return False
-        point = saddle.escape(space, iterate, qp)
+        point = saddle.escape(space, iterate, qp, self.y)
         if point is None:
             return False
         self.escapes += 1

@@ -31,7 +31,7 @@ class Workspace:
         primal = min(settings.major_feasibility_tolerance, settings.minor_feasibility_tolerance)
         self.primal_tolerance = QP_SHARE * primal * np.minimum(model.scale, 1.0)
         dual = QP_SHARE * settings.major_optimality_tolerance
-        self._dual_tolerance = dual * np.minimum(abs(model.weight) / model.scale, 1.0)
+        self.dual_tolerance = dual * np.minimum(abs(model.weight) / model.scale, 1.0)
 
     def per_nonlinear_row(self, value: float, otherwise: float) -> Vector:
         result = np.full(self.model.m, otherwise)
@@ -64,7 +64,7 @@ class Workspace:
             upper - values,
             elastic,
             self.primal_tolerance + 1e-14 * np.abs(values),
-            self._dual_tolerance,
+            self.dual_tolerance,
             self.progress.check_time,
             length=length,
             iterations_limit=max(1, min(self.settings.minor_iterations_limit, INTERIOR_ITERATIONS)),

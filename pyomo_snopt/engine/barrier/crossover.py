@@ -23,7 +23,7 @@ def cross_over(space: Workspace, iterate: Iterate) -> Iterate:
     qp = space.subproblem(point, point.gradient)
     qp.iterations_limit = min(qp.iterations_limit, 8)
     guess = QPSolution(np.zeros(model.n), iterate.y, iterate.states)
-    solution = solve_by_active_set(qp, guess, patience=2, may_shift=False)
+    solution = solve_by_active_set(qp, guess, patience=0, may_shift=False)
     if solution.solved:
         solution = with_lean_multipliers(qp, solution)
     space.progress.minors += solution.iterations

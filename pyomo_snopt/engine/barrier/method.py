@@ -10,6 +10,7 @@ from pyomo_snopt.engine.arrays import EPSILON, clip, largest, step_to_boundary
 from pyomo_snopt.engine.barrier.path import Direction, Path, Trial
 from pyomo_snopt.engine.barrier.pilot import Action, Pilot
 from pyomo_snopt.engine.filter import Filter, Merit
+from pyomo_snopt.engine.kkt import ROUGH
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Iterate
 from pyomo_snopt.engine.workspace import Workspace
@@ -48,6 +49,7 @@ class Barrier:
     def run(self, budget: int) -> tuple[Iterate, bool]:
         """Return the last iterate, and whether mu has run its course."""
         space = self.space
+        horizon = 1e6 * (1.0 + largest(self.current.point.x))
         self._estimate_multipliers()
         for _ in range(budget):
             self.multipliers = self.model.multipliers(self.current.point, self.y)
@@ -57,6 +59,8 @@ class Barrier:
             if self._has_converged(iterate) or not self._lower_mu():
                 return iterate, True
             space.progress.check_limits()
+            if largest(iterate.point.x) > horizon and space.is_feasible(iterate.errors):
+                break  # perhaps unbounded, which SQP finds out sooner
             if space.runs_away(iterate.point) or not self._step():
                 break
             action, mu = self.pilot.steer(self.current, self.length)
@@ -83,7 +87,7 @@ class Barrier:
         diagonal[n:] = np.where(path.free_rows, -np.inf, -1.0 / diagonal[n:])
         if space.kkt.factor(diagonal):
             rhs = path.sides.scatter(self.prices) - self.model.multipliers(point, self.y)
-            y = -space.kkt.solve(rhs * ~path.fixed, accuracy=1e-3)[n:]
+            y = -space.kkt.solve(rhs * ~path.fixed, accuracy=ROUGH)[n:]
             if largest(y) < 1e3 * max(1.0, abs(self.model.weight)):
                 self.y = y
 
@@ -144,10 +148,15 @@ class Barrier:
     def _leap(self) -> Found | None:
         """Mehrotra's step, which lowers mu as far as it can go. It is tried when all is well."""
         path, current, prices, mu = self.path, self.current, self.prices, self.path.mu
-        if self.space.shift.level or self.length < LEAP_AFTER or not len(prices) or path.softness:
+        if (
+            self.space.shift.level
+            or 0 < self.length < LEAP_AFTER
+            or not len(prices)
+            or path.softness
+        ):
             return None
         self._aim(0.0)
-        affine = self._solve(current.residual, accuracy=1e-2)
+        affine = self._solve(current.residual, accuracy=ROUGH)
         change = -prices * (1.0 + affine.gaps / current.gaps)
         primal, dual = step_to_boundary(current.gaps, affine.gaps), step_to_boundary(prices, change)
         if min(primal, dual) < LEAP_PREDICTOR:

@@ -17,6 +17,8 @@ from pyomo_snopt.engine.barrier.path import FIRST_MU, Path, Trial
 MU_RAISES, SOFTENINGS = 2, 5
 #: The first softness gives multipliers this many times the gradient.
 FIRST_FORCE = 10.0
+#: The barrier has to stand up to those multipliers.
+SOFT_MU = FIRST_FORCE * FIRST_MU
 #: The softness falls tenfold after a fair step or this many short ones, so many times at most.
 STEPS_PER_STIFFENING, STIFFENINGS = 10, 5
 #: The rows are hard again when this share of their violation is left.
@@ -55,7 +57,7 @@ class Pilot:
             self._goal = SOFT_GOAL * current.merit.violation
             force = FIRST_FORCE * max(1.0, largest(current.point.gradient))
             path.softness = largest(current.residual) / force
-            return Action.FORGET_MULTIPLIERS, FIRST_MU
+            return Action.FORGET_MULTIPLIERS, SOFT_MU
         if self._raises and path.mu < 0.1 * FIRST_MU and self._covered(8) < 0.5:
             self._raises -= 1
             return Action.RESTATE, min(100 * path.mu, FIRST_MU)

@@ -30,6 +30,8 @@ REFINEMENT_STEPS = 6
 SPARSE_FLAT, SPARSE_DEPENDENT = 1e-7, 1e-11
 DENSE_DEPENDENT = 1e-12
 MOST_CAUTION = 1e4
+#: As the accuracy of a solve, this asks for no refinement at all.
+ROUGH = math.inf
 
 
 class KKT:
@@ -129,13 +131,19 @@ class KKT:
         return True
 
     def solve(self, rhs: Vector, accuracy: float = 1e-10) -> Vector:
-        """Solve with the last factors, refining until the relative residual is below `accuracy`.
-
-        The refinement is by conjugate residuals, because the plain kind is too slow on the smooth
-        modes of a fine grid. It stops when a step gains little, as on an inconsistent system.
-        """
+        """Solve with the last factors, to a relative residual of `accuracy` if possible."""
         began = perf_counter()
         solution = self._solve_once(rhs)
+        if accuracy < ROUGH:
+            self._refine(solution, rhs, accuracy)
+        self.seconds += perf_counter() - began
+        return solution
+
+    def _refine(self, solution: Vector, rhs: Vector, accuracy: float) -> None:
+        """Conjugate residuals, since plain refinement is slow on the smooth modes of a fine grid.
+
+        It stops when a step gains little, as on an inconsistent system.
+        """
         scaled = rhs * self._weights
         residual = scaled - self._weighted_product(solution)
         target, error = accuracy**2 * scaled.dot(scaled), residual.dot(residual)
@@ -154,8 +162,6 @@ class KKT:
             solution += overlap / squared * direction
             residual -= overlap / squared * image
             error = residual.dot(residual)
-        self.seconds += perf_counter() - began
-        return solution
 
     def _regularization(
         self, diagonal: Vector, stiffness: Vector, compliance: Vector

@@ -10,9 +10,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import largest
+from pyomo_snopt.engine.arrays import largest, longest_within
 from pyomo_snopt.engine.qp.problem import FREE, QP, QPSolution
-from pyomo_snopt.problem import Vector
 
 CG_STEPS = 5
 
@@ -38,8 +37,8 @@ def extend(qp: QP, solution: QPSolution, radius: float) -> QPSolution | None:
         product = kkt.along(move)
         change = np.concatenate((move, product[n:])) * free
         room = min(
-            _room(values, change, qp.lower, qp.upper),
-            _room(values[:n], move, -radius, radius),
+            longest_within(values, change, qp.lower, qp.upper),
+            longest_within(values[:n], move, -radius, radius),
         )
         bend = float(move.dot(product[:n]))
         length = min(room, descent / bend if bend > 0 else np.inf)
@@ -54,8 +53,3 @@ def extend(qp: QP, solution: QPSolution, radius: float) -> QPSolution | None:
     extra = step - solution.step
     pull = kkt.along(extra)[:n] + qp.shift.diagonal * extra
     return QPSolution(step, y, solution.states, gradient=qp.gradient - pull)
-
-
-def _room(values: Vector, change: Vector, lower: Vector | float, upper: Vector | float) -> float:
-    lengths = (np.where(change < 0, lower, upper) - values) / change
-    return float(lengths[change != 0].min(initial=np.inf))

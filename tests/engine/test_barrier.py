@@ -1,0 +1,102 @@
+"""Problems with enough inequalities to start in the barrier phase."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from pyomo_snopt.engine.barrier.path import Path
+from pyomo_snopt.engine.barrier.pilot import Action, Pilot
+from pyomo_snopt.engine.model import Model, Tally
+from tests.engine.helpers import Case
+
+N = 320
+TARGETS = np.linspace(-1, 2, N) + 1e-3
+
+
+def distance(x):
+    return sum((v - float(target)) ** 2 for v, target in zip(x, TARGETS, strict=True))
+
+
+def test_crossover_puts_variables_exactly_on_their_bounds(factors):
+    case = Case([0.5] * N, distance, bounds=(0, 1))
+    solution = case.solve()
+    assert (solution.info, case.flags[0]) == (1, "b")
+    assert case.x == pytest.approx(TARGETS.clip(0, 1), abs=1e-9)
+    assert set(case.x[(TARGETS < 0) | (TARGETS > 1)]) == {0.0, 1.0}
+    assert 0 <= case.points.min() <= case.points.max() <= 1
+
+
+def test_agrees_with_sqp_on_a_control_problem(factors):
+    def rows(x):
+        state, control = x[: N // 2], x[N // 2 :]
+        steps = zip(state, state[1:], control, strict=False)
+        return [state[0] == 1, *(b == a + 0.05 * (u - a**3) for a, b, u in steps)]
+
+    case = Case([0] * N, lambda x: sum((v + 0.2) ** 2 for v in x), rows, (-0.3, 2))
+    by_barrier = case.solve()
+    assert "b" in case.flags
+    by_sqp = case.solve(hessian="full memory")
+    assert "b" not in case.flags
+    assert (by_barrier.info, by_sqp.info) == (1, 1)
+    assert by_barrier.objective == pytest.approx(by_sqp.objective, rel=1e-7)
+    assert by_barrier.pi == pytest.approx(by_sqp.pi, abs=1e-3)
+
+
+def test_rows_that_leave_no_interior(factors):
+    case = Case([0.5] * N, distance, lambda x: [pyo.sin(v) == 0 for v in x[-40:]], (0, 1))
+    solution = case.solve()
+    assert solution.info == 1
+    assert solution.major_iterations < 40
+    assert abs(solution.pi).max() < 10
+    assert case.points.min() >= 0
+
+
+def test_a_jam_is_worked_off():
+    def rows(x):
+        return [x[0] ** 2 - x[1] == 1, x[0] - x[2] == 0.5]
+
+    bounds = [(None, None), (0, None), (0, None)] + [(0, 1)] * N
+    case = Case([-2, 1, 1] + [0.5] * N, lambda x: x[0] + distance(x[3:]), rows, bounds)
+    assert case.solve().info == 1
+    assert case.x[:3] == pytest.approx([1, 0, 0.5], abs=1e-6)
+
+
+@pytest.mark.parametrize(("power", "info"), [(1, 11), (2, 13)])
+def test_infeasible_problems_get_their_verdict(power, info):
+    case = Case([0.5] * N, distance, lambda x: [sum(v**power for v in x) >= N + 1], (0, 1))
+    assert case.solve().info == info
+
+
+def test_unbounded_problem_gets_its_verdict():
+    case = Case(
+        [0.5] * (N + 1), lambda x: distance(x[1:]) - x[0], bounds=[(0, None)] + [(0, 1)] * N
+    )
+    assert case.solve().info == 21
+
+
+def test_a_saddle_is_left():
+    case = Case([0] * N, lambda x: sum(v**2 for v in x[1:]) - x[0] ** 2, bounds=(-1, 1))
+    assert case.solve().objective == pytest.approx(-1.0)
+
+
+def short_steps(pilot, trial):
+    """Report short steps until the pilot acts."""
+    for _ in range(20):
+        action, mu = pilot.steer(trial, 0.02)
+        if action is not Action.GO_ON:
+            return action, mu
+    return Action.GO_ON, None
+
+
+def test_pilot_softens_rows_that_block_and_raises_mu_otherwise():
+    case = Case([0.5], lambda x: x[0], lambda x: [x[0] ** 2 == 0.25], (0, 1))
+    model = Model(case.problem, Tally())
+    path = Path(model, 1e-10)
+    off, on = (path.begin(model.evaluate_fully(np.array([x])), False) for x in (0.9, 0.5))
+    pilot = Pilot(path, may_soften=True)
+    assert short_steps(pilot, off)[0] is Action.FORGET_MULTIPLIERS
+    assert path.softness > 0
+    pilot.steer(on, 1.0)
+    assert path.softness == 0
+    path.mu = 1e-6
+    assert short_steps(pilot, on) == (Action.RESTATE, pytest.approx(1e-4))

@@ -52,8 +52,10 @@ class SnoptSolver(OptSolver):
         return solver
 
     def __init__(self, **keywords: Any) -> None:
-        options = {**(keywords.pop("options", None) or {})}
-        options.update(keywords.pop("solver_options", None) or {})
+        options = {
+            **self._as_options("options", keywords.pop("options", None)),
+            **self._as_options("solver_options", keywords.pop("solver_options", None)),
+        }
         super().__init__(type="snopt", name=keywords.pop("name", "snopt"), options=options)
         keywords.pop("executable", None)
         # Pyomo's factory swallows a constructor's exception, so solve() checks the keywords.
@@ -98,7 +100,7 @@ class SnoptSolver(OptSolver):
         *,
         tee: bool = False,
         load_solutions: bool = True,
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, Any] | str | None = None,
         options_string: str = "",
         solver_options: Mapping[str, Any] | None = None,
         timelimit: float | None = None,
@@ -113,17 +115,15 @@ class SnoptSolver(OptSolver):
         from pyomo_snopt.plugin.results import deliver
         from pyomo_snopt.plugin.session import Session
 
-        if isinstance(options, str):
-            options = self._options_string_to_dict(options)
         request = self._request(
-            options or {},
-            solver_options or {},
-            self._options_string_to_dict(options_string or ""),
+            self._as_options("options", options),
+            self._as_options("solver_options", solver_options),
+            self._as_options("options_string", options_string),
             _own_keywords(keywords, "solve()"),
         )
         request.time_limit = _checked_time_limit(timelimit)
         request.streams = [sys.stdout] if tee else []
-        request.log_file = logfile
+        request.log_file = _checked_log_file(logfile)
         if keepfiles:
             _keep_files(request)
         self._log_file = request.log_file
@@ -142,10 +142,21 @@ class SnoptSolver(OptSolver):
                 print(f"      {seconds:6.2f} seconds required for {part}")
         return results
 
+    @classmethod
+    def _as_options(cls, keyword: str, given: Any) -> Mapping[str, Any]:
+        if isinstance(given, str):
+            return cls._options_string_to_dict(given)
+        if given and not isinstance(given, Mapping):
+            raise TypeError(f"{keyword} must be a dict, or text like 'tol=1e-8', not {given!r}")
+        return given or {}
+
     @staticmethod
     def _options_string_to_dict(istr: str) -> dict[str, Any]:
         """Read `a=1 "B c"=2` as Pyomo does, but also when a quoted keyword comes first."""
-        words = shlex.split(istr)
+        try:
+            words = shlex.split(istr)
+        except ValueError as error:
+            raise ValueError(f"Cannot read the options {istr!r}: {error}") from None
         if len(words) == 1 and istr.strip()[0] == istr.strip()[-1] in "'\"":
             words = shlex.split(words[0]) if words[0].count("=") > 1 else words
         options = {}
@@ -178,6 +189,13 @@ def _checked_time_limit(seconds: Any) -> float | None:
     if not isinstance(seconds, numbers.Real) or not float(seconds) >= 0:
         raise ValueError(f"timelimit must be a number of seconds, 0 or more, not {seconds!r}")
     return float(seconds)
+
+
+def _checked_log_file(path: Any) -> str | os.PathLike[str] | None:
+    # open() would take True for the descriptor of standard output, and close it afterwards.
+    if path and not isinstance(path, str | os.PathLike):
+        raise TypeError(f"logfile must be a path, not {path!r}; tee=True shows the log")
+    return path or None
 
 
 def _keep_files(request: Request) -> None:

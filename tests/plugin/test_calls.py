@@ -259,11 +259,26 @@ def test_keywords_about_the_nl_file_are_accepted(solver, capsys):
         ({"specs": 7}, TypeError, "specs must be a path"),
         ({"backend": "fortran"}, ValueError, "'python' or 'native'"),
         ({"options": {3: 4}}, TypeError, "must be a string"),
+        ({"options": ["tol"]}, TypeError, "options must be a dict"),
+        ({"options_string": 'tol="1'}, ValueError, "Cannot read the options 'tol="),
+        ({"logfile": True}, TypeError, "logfile must be a path"),
+        ({"logfile": io.StringIO()}, TypeError, "logfile must be a path"),
     ],
 )
 def test_bad_keywords_are_refused_by_name(keywords, error, text):
     with pytest.raises(error, match=text):
         pyo.SolverFactory("snopt").solve(hs71(), **keywords)
+
+
+def test_the_constructor_takes_options_as_text(backend):
+    solver = pyo.SolverFactory("snopt", options="max_iter=1", **backend)
+    assert solver.solve(hs71()).solver.termination_condition == "maxIterations"
+
+
+def test_logfile_false_writes_no_log(solver, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert pyo.check_optimal_termination(solver.solve(hs71(), logfile=False))
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_misspelt_constructor_keyword_is_refused():

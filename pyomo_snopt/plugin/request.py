@@ -35,6 +35,8 @@ class Request:
     options: list[tuple[str, Any]] = field(default_factory=list)
     #: Seconds for the whole call, compiling included.
     time_limit: float | None = None
+    #: What the caller's interface calls that limit.
+    time_limit_keyword: str = "timelimit"
     #: The iteration log goes to each of these streams, and to `log_file`.
     streams: list[TextIO] = field(default_factory=list)
     log_file: str | os.PathLike[str] | None = None

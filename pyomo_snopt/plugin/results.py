@@ -6,6 +6,7 @@ import logging
 import re
 from typing import Any
 
+from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 from pyomo.opt.results.solver import SolverInformation
@@ -43,16 +44,33 @@ class SnoptResults(SolverResults):
     """Pyomo's results, which also keep a point that was not loaded."""
 
     _point: Point | None = None
+    #: The block that `_point` belongs to.
+    _solved: Any = None
 
     def load_last_point(self, model: Any) -> None:
         """Load the solver's last point into `model` whatever the exit, if solve() did not."""
         if self._point is not None:
+            if model is not self._solved and _root(model) is not _root(self._solved):
+                raise ValueError(
+                    f"These results are for '{self._solved.name}', and load into no other model, "
+                    "not even a clone"
+                )
             self._point.load(import_suffixes(model))
         elif not self.__dict__.get("_loaded"):
             raise ValueError(f"These results hold no point. {self.solver.message}")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "_point"}
+        return {key: item for key, item in vars(self).items() if key not in ("_point", "_solved")}
+
+
+def _root(block: Any) -> Any:
+    if not isinstance(block, BlockData | IBlock):
+        raise TypeError(f"load_last_point takes the model that was solved, not {block!r}")
+    while True:
+        parent = block.parent if isinstance(block, IBlock) else block.parent_block()
+        if parent is None:
+            return block
+        block = parent
 
 
 class _SolverInformation(SolverInformation):
@@ -71,13 +89,14 @@ def deliver(
     if outcome.compiled is not None and outcome.solution is not None:
         wanted = {*import_suffixes(model), *_matching_suffixes(suffixes)}
         results._point = Point.of(outcome.compiled, outcome.solution, wanted)
+        results._solved = model
     if not isinstance(model, IBlock):
         containers.equip(model, for_deferred_loading=not load)
     point = results._point if outcome.exit.has_point else None
     if load and information.status != SolverStatus.error:
         _load(model, information, point, solution_status)
         if point is not None:
-            results._point, results._loaded = None, True
+            results._point, results._solved, results._loaded = None, None, True
     elif point is not None:
         symbol_map = containers.LazySymbolMap(point, by_name=symbolic_labels)
         results._smap, results._smap_id = symbol_map, id(symbol_map)

@@ -125,8 +125,10 @@ class Session:
             outcome = self._compile(model, request, backend, started)
             if outcome.compiled is not None:
                 self._state_problem(outcome.compiled, translation.options)
-                _limit_time(translation.options, request, started)
+                callers_limit = _limit_time(translation.options, request, started)
                 self._run(model, outcome, request.warmstart, translation.options, output)
+                if callers_limit and outcome.exit is Exit.TIME_LIMIT:
+                    outcome.diagnosis.limit = request.time_limit_keyword
             for stream in (output.summary_stream, output.print_stream):
                 if stream is not None and outcome.diagnosis:
                     stream.write(f"\n{outcome.diagnosis}\n")
@@ -219,9 +221,12 @@ def _check_constants(problem: Problem, options: Options) -> Solution:
     )
 
 
-def _limit_time(options: Options, request: Request, started: float) -> None:
-    """Give the backend what is left of the caller's time, unless the option allows it less."""
+def _limit_time(options: Options, request: Request, started: float) -> bool:
+    """Give the backend what is left of the caller's time, or return False if that is no limit."""
     if request.time_limit is None or math.isinf(request.time_limit):
-        return
+        return False
     left = max(request.time_limit - (perf_counter() - started), _NO_TIME)
-    options.set("Time limit", min(left, options.get("Time limit") or math.inf))
+    if left > (options.get("Time limit") or math.inf):
+        return False
+    options.set("Time limit", left)
+    return True

@@ -44,6 +44,8 @@ class SnoptSolverV2(SolverBase):
         self._session: Session | None = None
 
     def __getstate__(self) -> dict[str, Any]:
+        # Pyomo cannot pickle an entry of a configuration until it has been read once.
+        self.config.value()
         return {**self.__dict__, "_session": None}
 
     def available(self) -> Availability:
@@ -68,7 +70,7 @@ class SnoptSolverV2(SolverBase):
         began = datetime.datetime.now(datetime.timezone.utc)
         config = self.config(value=keywords, preserve_implicit=True)
         request, log = _request(self.config, keywords, config.solver_options), io.StringIO()
-        request.time_limit = config.time_limit
+        request.time_limit, request.time_limit_keyword = config.time_limit, "time_limit"
         request.streams = [*config.tee, log]
         if config.working_dir is not None and request.print_file is None:
             os.makedirs(config.working_dir, exist_ok=True)

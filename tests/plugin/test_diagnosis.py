@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 
 import pyomo.environ as pyo
+import pyomo.kernel as pmo
 import pytest
 
 from pyomo_snopt import SolveError, Stop
@@ -105,7 +106,8 @@ def test_an_unbounded_model_names_what_runs_away_and_loads_nothing(solver):
         ({"options": {"Major iterations limit": 2}}, "maxIterations", "Major iterations limit"),
         ({"options": {"Iterations limit": 2}}, "maxIterations", "Iterations limit"),
         ({"options": {"max_cpu_time": 1e-9}}, "maxTimeLimit", "Time limit"),
-        ({"timelimit": 0}, "maxTimeLimit", "Time limit"),
+        ({"timelimit": 0}, "maxTimeLimit", "timelimit"),
+        ({"timelimit": 99, "options": {"Time limit": 1e-9}}, "maxTimeLimit", "Time limit"),
     ],
 )
 def test_a_limit_warns_loads_and_names_the_option(
@@ -141,6 +143,23 @@ def test_an_undefined_model_raises_with_the_row_the_function_and_the_values(solv
     undefined = results.solver.diagnosis.undefined
     assert (undefined.component, undefined.expression) == ("balance", "root")
     assert -2 <= undefined.variables["x"] == undefined.arguments[0] <= -1
+
+
+def test_the_last_point_is_not_loaded_through_another_model(solver):
+    m = rosenbrock()
+    start, results = m.x.value, solver.solve(m, load_solutions=False)
+    with pytest.raises(ValueError, match="no other model"):
+        results.load_last_point(m.clone())
+    assert m.x.value == start
+
+
+def test_the_last_point_of_a_kernel_model_loads(solver):
+    m = pmo.block()
+    m.part = pmo.block()
+    m.part.x = pmo.variable(value=0)
+    m.part.cost = pmo.objective((m.part.x - 2) ** 2)
+    solver.solve(m.part, load_solutions=False).load_last_point(m)
+    assert m.part.x.value == pytest.approx(2, abs=1e-5)
 
 
 def test_after_an_error_the_last_point_is_within_reach(solver):

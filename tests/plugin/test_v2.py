@@ -81,6 +81,11 @@ def test_warmstart_working_dir_and_pickling(solver, tmp_path):
     assert pickle.loads(pickle.dumps(solver)).solve(hs71()).extra_info.id == 1
 
 
+def test_a_solver_that_has_never_run_pickles():
+    solver = SolverFactory("snopt", solver_options={"max_iter": 1}, **LENIENT)
+    assert pickle.loads(pickle.dumps(solver)).solve(hs71()).extra_info.id == 32
+
+
 def test_a_missing_library_is_not_available(tmp_path):
     solver = SolverFactory("snopt", library=tmp_path / "libsnopt7.so")
     assert not solver.available()

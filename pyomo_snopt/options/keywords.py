@@ -98,8 +98,11 @@ def find_by_first_words(text: str) -> Phrase | None:
     return None
 
 
-def suggestion(text: str) -> str:
-    """Return "; did you mean ...?" with the nearest spelling, or "" if none is near."""
-    spellings = {" ".join(phrase.words): phrase.text for phrase in all_phrases()}
+def suggestion(text: str, option: Option | None = None) -> str:
+    """Return "; did you mean ...?" with the nearest spelling, of `option` if given, or else ""."""
+    phrases = all_phrases()
+    if option is not None:
+        phrases = tuple(p for p in phrases if p.option is option and p.implied is not None)
+    spellings = {" ".join(phrase.words): phrase.text for phrase in phrases}
     nearest = difflib.get_close_matches(" ".join(split_words(text[:80])), spellings, 1, 0.55)
     return f"; did you mean {spellings[nearest[0]]!r}?" if nearest else ""

@@ -166,8 +166,8 @@ def _from_word(phrase: Phrase, text: str) -> Assignment:
     truth = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
     if text.lower() in truth and (phrase.implied is not None or "Yes" in option.choices):
         return _from_number(phrase, truth[text.lower()], lenient=False)
-    near = option.kind == "word"
-    raise _bad_value(option, text, keywords.suggestion(f"{phrase.text} {text}") if near else "")
+    near = keywords.suggestion(f"{phrase.text} {text}", option) if option.kind == "word" else ""
+    raise _bad_value(option, text, near)
 
 
 def _from_number(phrase: Phrase, number: numbers.Real | float, lenient: bool) -> Assignment:

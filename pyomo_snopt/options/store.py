@@ -37,8 +37,7 @@ class Options:
 
         `lenient` lets a line through that SNOPT would take, such as one with words after its value.
         """
-        if not isinstance(keyword, str):
-            raise OptionError(f"an option's keyword is a string, not {keyword!r}")
+        _check_keyword(keyword)
         if value is None:
             self._assign(parse_line(keyword, lenient=lenient))
         else:
@@ -46,6 +45,7 @@ class Options:
 
     def get(self, keyword: str) -> Any:
         """Return an option's value or default; for a phrase like "Maximize", whether it holds."""
+        _check_keyword(keyword)
         if keyword not in OPTIONS:
             phrase = keywords.find(keyword)
             if phrase.option is DEFAULTS:
@@ -141,3 +141,8 @@ def _snopt_phrase(option: Option, value: str) -> str:
 
 def _warn(message: str) -> None:
     warnings.warn(message, SpecsWarning, stacklevel=5)
+
+
+def _check_keyword(keyword: object) -> None:
+    if not isinstance(keyword, str):
+        raise OptionError(f"an option's keyword is a string, not {keyword!r}")

@@ -150,7 +150,11 @@ def _matrix(given: ArgumentsB) -> _Matrix:
             raise ValueError(f"m is {given.m}, but without Acol the only rows are the nnCon = {m}")
         stacked = _length_of_bounds(given)
         n = arguments.point(given.x).size if stacked is None or not m else stacked - m
-        n = arguments.integer("n, the length of the bounds less nnCon,", n, 1)
+        if n < 1:
+            raise ValueError(
+                f"bl and bu have {stacked} entries, but must bound the variables and then "
+                f"the nnCon = {m} rows"
+            )
         nothing = np.empty(0, dtype=np.intp)
         return _Matrix(m, n, nothing, nothing, np.empty(0), has_dense_block=True)
     entries = arguments.matrix_entries("Acol", given.Acol)

@@ -209,3 +209,14 @@ def test_every_setting_of_the_engine_has_an_option():
     translated = {"time_limit", "hessian", "scale", "feasible_point"}
     direct = {option.setting for option in OPTIONS.values()} - {None}
     assert direct | translated == {field.name for field in fields(Settings)}
+
+
+def test_a_bad_value_is_not_met_with_another_option():
+    with pytest.raises(OptionError, match="takes exact, quasi-Newton") as caught:
+        Options().set("Hessian", "bfgs")
+    assert "flush" not in str(caught.value)
+
+
+def test_get_refuses_what_is_not_a_keyword():
+    with pytest.raises(OptionError, match="keyword is a string, not 3"):
+        Options().get(3)

@@ -150,3 +150,8 @@ def test_a_huge_problem_needs_a_pattern(sn):
 def test_an_output_must_be_a_path_or_a_text_file(destination):
     with pytest.raises(TypeError, match="summary_file must be a path"):
         Snopt(summary_file=destination)
+
+
+def test_bounds_that_leave_out_the_rows(sn):
+    with pytest.raises(ValueError, match="bl and bu have 2 entries.*then the nnCon = 2 rows"):
+        sn.snoptb(never, never, [1, 1], nnCon=2, bl=[0, 0], bu=[9, 9])

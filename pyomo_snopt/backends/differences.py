@@ -137,10 +137,15 @@ class DifferencedFunctions(Functions):
         self._estimated: tuple[bytes, tuple[Vector, Vector]] | None = None
         self.hessian_pattern = self._inner.hessian_pattern
 
-    @property
-    def unknown_columns(self) -> Indices:
-        """Fixed variables with a missing derivative, which was taken as zero."""
-        return self._differencer.columns[self._grouped & ~self._differencer.movable]
+    def unknown_reduced_costs(self, pi: Vector) -> Indices:
+        """Fixed variables that lack a derivative of the objective or of a row with a multiplier.
+
+        Such a derivative was taken as zero, which changes nothing but the reduced cost.
+        """
+        differencer = self._differencer
+        weights = np.append(pi[: differencer.objective_row], 1.0)
+        counts = weights[differencer.rows] != 0
+        return differencer.columns[self._grouped & ~differencer.movable & counts]
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         if self._valued is None or self._valued[0] != x.tobytes():

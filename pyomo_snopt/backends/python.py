@@ -115,7 +115,7 @@ def _solve_verified(
     else:
         solution = engine.solve(complete, start, settings, monitor)
     if isinstance(complete.functions, DifferencedFunctions):
-        solution.rc[complete.functions.unknown_columns] = np.nan
+        solution.rc[complete.functions.unknown_reduced_costs(solution.pi)] = np.nan
     return solution
 
 

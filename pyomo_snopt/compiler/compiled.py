@@ -91,6 +91,12 @@ class CompiledModel:
             name_of=partial(_name_of, s),
         )
         self._read_scaling(components)
+        if pinned := [v for v in s.differenced_variables if v.has_lb() and v.lb == v.ub]:
+            self.notes.append(
+                f"The equal bounds of {quoted(pinned)} leave no room for differences, so rc "
+                "leaves out the slope of each ExternalFunction that has no gradient. Give the "
+                "gradient, or use an equality constraint and its dual."
+            )
 
     def _evaluate_passive_nodes(self) -> Vector:
         model, tape = self.structure.model, self.structure.passive_tape

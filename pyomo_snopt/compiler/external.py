@@ -69,6 +69,10 @@ class ExternalCall(Call):
         pattern = moving[self._triangle[0]], moving[self._triangle[1]]
         self.hessian_pattern = pattern if self.has_gradient else None
 
+    def differenced_variables(self) -> list[Any]:
+        """Return the Vars among the arguments whose bounds confine the steps of differences."""
+        return [] if self.has_gradient else [v for v in self._variables if v is not None]
+
     def shown(self, edge_values: Vector) -> Vector:
         return edge_values[[k for k in range(self._count) if k not in self._text]]
 

@@ -5,6 +5,8 @@ Variables and roots are numbered as the walk met them; columns and rows are in S
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from pyomo_snopt.autodiff.arrays import COMPACT, NO_INTS, Ints, distinct, offsets, unflatten
@@ -51,6 +53,7 @@ class Structure:
         del linear_entries, roots, variables
         self.hessian = self._plan_hessian(*plan)
         self.notes = self._write_notes(schedule.tape)
+        self.differenced_variables = _differenced_variables(schedule.tape)
 
     def _fold(self) -> tuple[Schedule, tuple[Ints, Ints]]:
         folded = Folded(self.model)
@@ -166,6 +169,17 @@ class Structure:
             f"The ExternalFunction '{name}' has no gradient, so it is estimated by differences."
             for name in estimated
         ]
+
+
+def _differenced_variables(tape: Tape) -> list[Any]:
+    calls = [group.call for group in tape.groups if isinstance(group, CallGroup)]
+    found = {
+        id(variable): variable
+        for call in calls
+        if isinstance(call, ExternalCall)
+        for variable in call.differenced_variables()
+    }
+    return list(found.values())
 
 
 def _inverse(order: Ints) -> Ints:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import IO, Any, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pyomo_snopt.backends import select
@@ -16,6 +17,7 @@ from pyomo_snopt.info import Info, exit_code
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Vector
 from pyomo_snopt.reports.log import write_exit
+from pyomo_snopt.reports.names import name_function
 from pyomo_snopt.routines.call import Call
 from pyomo_snopt.routines.call_a import ArgumentsA, CallA, survey
 from pyomo_snopt.routines.call_b import ArgumentsB, CallB
@@ -225,6 +227,7 @@ class Snopt:
                 solution.objective = _objective_at(call.problem, solution.x)
         if _earns_last_call(solution):
             call.last_call(solution)
+        _explain_unknown_reduced_costs(call.problem, solution)
         result = call.result(solution)
         assert isinstance(result, ResultA | ResultB)
         self.last_result = result
@@ -252,6 +255,19 @@ def _earns_last_call(solution: Solution) -> bool:
     """A callback that has failed, or has asked to stop, is not called again."""
     by_monitor = solution.info == Info.STOPPED_BY_MONITOR and not solution.interrupted
     return by_monitor or exit_code(solution.info) < 50
+
+
+def _explain_unknown_reduced_costs(problem: Problem, solution: Solution) -> None:
+    is_unknown = np.isnan(solution.rc) & (problem.lower == problem.upper)
+    unknown = np.flatnonzero(is_unknown[: problem.n])
+    if unknown.size and exit_code(solution.info) == 0:
+        more = f" (and {unknown.size - 1} more)" if unknown.size > 1 else ""
+        why = (
+            f"the reduced cost of {name_function(problem)(int(unknown[0]))}{more} is NaN, since a "
+            "fixed variable leaves no room for differences; to get it, give the derivatives, or "
+            "fix the variable by a linear row"
+        )
+        solution.detail = "; ".join(filter(None, [solution.detail, why]))
 
 
 def _objective_at(problem: Problem, x: Vector) -> float:

@@ -151,3 +151,12 @@ def test_a_gradient_of_the_wrong_length_is_named():
     m.objective = pyo.Objective(expr=m.f(m.x, m.y))
     with pytest.raises(ModelError, match="gradient of the ExternalFunction 'f' has 1 entries"):
         at_start(compile_model(m))
+
+
+@pytest.mark.parametrize("callbacks", [{}, {"gradient": gradient}])
+def test_bounds_that_leave_no_room_for_differences_are_noted(callbacks):
+    m, cache = model(function=function, **callbacks), ModelCache()
+    m.cost = pyo.Objective(expr=m.f(m.x, m.y))
+    assert "equal bounds" not in " ".join(cache.compile(m).notes)
+    m.y.bounds = (2, 2)
+    assert ("equal bounds of 'y'" in " ".join(cache.compile(m).notes)) == (not callbacks)

@@ -326,3 +326,32 @@ def test_funobj_is_not_called_for_the_differences_of_funcon():
     )
     assert result.x[:n] == approx(1, abs=1e-5)
     assert len(objective_points) < len(constraint_points) <= 4 * len(objective_points)
+
+
+def _distance(x):
+    return (x[0] - 2) ** 2 + (x[1] - x[0]) ** 2
+
+
+def test_a_fixed_variable_without_derivatives_gets_no_made_up_reduced_cost():
+    sn, seen = Snopt(backend="python"), []
+    result = sn.snoptb(
+        None, lambda x: seen.append(x[0]) or _distance(x), [1, 0], bl=[1, -9], bu=[1, 9]
+    )
+    assert (result.INFO, set(seen)) == (1, {1})
+    assert np.isnan(result.rc[0])
+    assert "reduced cost of x[0] is NaN" in result.message
+
+
+def test_a_variable_fixed_by_a_row_is_priced_without_derivatives(sn):
+    result = sn.snoptb(None, _distance, [1, 0], Acol=[[1, 0]], bl=[-9, -9, 1], bu=[9, 9, 1])
+    assert result.pi == approx([-2], abs=1e-4)
+
+
+def test_a_derivative_missing_from_an_inactive_row_leaves_the_reduced_cost_known(sn):
+    def funobj(x):
+        return _distance(x), [4 * x[0] - 2 * x[1] - 4, 2 * (x[1] - x[0])]
+
+    bounds = {"bl": [1, -9, -INF], "bu": [1, 9, 50]}
+    result = sn.snoptb(lambda x: [x @ x], funobj, [1, 0], nnCon=1, **bounds)
+    assert result.rc[0] == approx(-2, abs=1e-4)
+    assert "NaN" not in result.message

@@ -6,12 +6,14 @@ neither Pyomo nor numpy: the public names below load on first use.
 
 from __future__ import annotations
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
 
-from pyomo_snopt.plugin import register
+from pyomo_snopt.plugin import register as _register
 
 if TYPE_CHECKING:
+    from typing import Any
+
     from pyomo_snopt.backends import LibraryError as LibraryError
     from pyomo_snopt.compiler import ModelError as ModelError
     from pyomo_snopt.info import Info as Info
@@ -52,11 +54,12 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    """Offer the public names, and none of the internal modules."""
+    return sorted([*__all__, *(name for name in globals() if name.startswith("__"))])
 
 
-register()
+_register()

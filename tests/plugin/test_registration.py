@@ -4,6 +4,7 @@ The interpreters skip site initialisation, so an installed copy of the hook play
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import pyomo_snopt
+from tests.plugin.processes import ROOT
 
 PACKAGE = Path(pyomo_snopt.__file__).parent
 REGISTERED = "import pyomo.environ as pyo; print('snopt' in pyo.SolverFactory)"
@@ -84,3 +86,11 @@ def test_every_public_name_loads():
         assert name in dir(pyomo_snopt)
     with pytest.raises(AttributeError, match="no attribute 'snopt'"):
         _ = pyomo_snopt.snopt
+
+
+def test_the_public_names_are_those_that_the_manual_lists():
+    page = (ROOT / "docs" / "public-interface.md").read_text("utf-8")
+    table = page.split("## Names in `pyomo_snopt`")[1].split("\n## ")[0]
+    first_cells = " ".join(re.findall(r"^\| (.*?) \|", table, re.M))
+    offered = {name for name in dir(pyomo_snopt) if not name.startswith("_")}
+    assert offered == set(pyomo_snopt.__all__) == set(re.findall(r"`([A-Z]\w+)`", first_cells))

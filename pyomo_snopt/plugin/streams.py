@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import TextIO, cast
@@ -15,7 +16,7 @@ from pyomo_snopt.plugin.translation import Translation
 def open_output(request: Request, translation: Translation, files: ExitStack) -> Output:
     """Open the request's files, which `files` will close."""
     log = [] if translation.silent else list(request.streams)
-    if request.log_file is not None:
+    if request.log_file is not None and not _log_is_in_print_file(request):
         log.append(files.enter_context(_open(request.log_file)))
     listing = []
     if request.print_file is not None:
@@ -23,6 +24,13 @@ def open_output(request: Request, translation: Translation, files: ExitStack) ->
     if translation.outlev is not None and translation.outlev >= 3:
         log, listing = [], listing + log
     return Output(print_stream=_joined(listing), summary_stream=_joined(log))
+
+
+def _log_is_in_print_file(request: Request) -> bool:
+    """Two streams on one file would overwrite each other, and the print file holds the log."""
+    if request.log_file is None or request.print_file is None:
+        return False
+    return os.path.realpath(request.log_file) == os.path.realpath(request.print_file)
 
 
 def _open(path: object) -> TextIO:

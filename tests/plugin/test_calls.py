@@ -281,6 +281,14 @@ def test_logfile_false_writes_no_log(solver, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+def test_one_path_for_the_log_and_the_print_file_gets_the_print_file(solver, tmp_path):
+    alone, both = tmp_path / "alone.out", tmp_path / "both.out"
+    solver.solve(hs71(), print_file=alone)
+    solver.solve(hs71(), print_file=both, logfile=str(both))
+    words = [re.findall("[A-Za-z]{3,}", path.read_text()) for path in (alone, both)]
+    assert words[0] == words[1]
+
+
 def test_a_misspelt_constructor_keyword_is_refused():
     with pytest.raises(ValueError, match="unrecognized keywords: libary"):
         pyo.SolverFactory("snopt", libary="libsnopt7.so").solve(hs71())

@@ -146,6 +146,10 @@ class CallA:
     def result(self, solution: Solution) -> ResultA:
         outputs: dict[str, Any] = self._form.outputs(solution, self._ObjAdd)
         outputs["xmul"][self._unknown_columns] = np.nan
+        if self._unknown_columns.size and exit_code(solution.info) == 0:
+            name = self._name_of(int(self._unknown_columns[0]))
+            why = f"xmul is NaN for each variable that was fixed in snjac, such as {name}"
+            solution.detail = "; ".join(filter(None, [solution.detail, why]))
         return ResultA(
             **common_fields(solution, self._usrfun.calls if self._usrfun else 0), **outputs
         )

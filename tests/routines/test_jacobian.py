@@ -111,6 +111,7 @@ def test_a_fixed_variable_has_no_column(sn):
     result = sn.snopta(shifted, [0, 4], xlow=[-INF, 4], xupp=[INF, 4], jacobian=found)
     assert approx([18, 99], abs=1e-5) == result.F
     assert np.isnan(result.xmul).tolist() == [False, True]
+    assert "fixed in snjac, such as x[1]" in result.message
     with pytest.raises(ValueError, match=r"no column for x\[1\], which was fixed"):
         sn.snopta(shifted, [0, 4], jacobian=found)
 

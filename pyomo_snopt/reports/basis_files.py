@@ -177,13 +177,15 @@ def parse_named(text: Iterable[str], problem: Problem) -> Basis:
             raise BasisFileError("it is a New basis file; give it as Old basis file")
     else:
         raise BasisFileError("it has no NAME line, so it is not a Punch or Dump file")
-    while True:
-        number, line = _next(lines, "before ENDATA")
+    number, line = _next(lines, "before ENDATA")
+    while line.split()[0].upper() != "ENDATA":
+        # Reading ahead blames the cut, and not the half line that it left.
+        following = _next(lines, "before ENDATA")
         key, *fields = line.split()
-        if key.upper() == "ENDATA":
-            return basis
         if not key.startswith("*"):
             _read_record(key.upper(), fields, number, index_of, basis)
+        number, line = following
+    return basis
 
 
 def _read_record(

@@ -129,6 +129,7 @@ def test_a_file_cut_anywhere_is_refused(problem, kind):
         ("bas", "2.00000000000000E+00", "NaN", "line 4 has 'NaN'"),
         ("bas", "mixed", "\0\1\2", "it is binary"),
         ("pun", "ENDATA", "", "cut short before ENDATA"),
+        ("dmp", "ENDATA", " S", "cut short before ENDATA"),
         ("pun", "r[1]", "q[1]", r"line 3 names no variable or row of this problem: 'q\[1\]"),
         ("pun", " SB", " ZZ", "line 4 starts with 'ZZ'"),
         ("dmp", "mixed", "other", "another problem, 'other'"),

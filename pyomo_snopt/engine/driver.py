@@ -19,6 +19,8 @@ from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Monitor, Problem, Solution, Start
 from pyomo_snopt.signals import Stop
 
+LIMITS = (Info.ITERATIONS_LIMIT, Info.MAJOR_ITERATIONS_LIMIT, Info.TIME_LIMIT)
+
 
 @dataclass(eq=False)
 class Memory:
@@ -49,7 +51,9 @@ def solve(
             outcome = ladder.climb()
         except (Halt, Stop, KeyboardInterrupt) as reason:
             interrupted = isinstance(reason, KeyboardInterrupt)
-            outcome = Outcome(_info_for(reason), progress.latest or unevaluated(model, x))
+            info = _info_for(reason)
+            iterate = progress.point_to_return() if info in LIMITS else progress.latest
+            outcome = Outcome(info, iterate or unevaluated(model, x))
         if outcome.info == Info.OPTIMAL and settings.feasible_point:
             outcome.info = Info.FEASIBLE_POINT
         solution = report(outcome, progress)

@@ -96,7 +96,7 @@ class QuasiNewton(ABC):
         if model.nonlinear_rows:
             change -= model.transposed_times(new.jacobian - old.jacobian, y)
         change = change[:size]
-        if not largest(step) > 1e-100:
+        if not (largest(step) > 1e-50 and largest(change) < 1e50):
             return
         if self.updates >= self._settings.hessian_frequency:
             self.reset()
@@ -163,7 +163,7 @@ class LimitedMemory(QuasiNewton):
 
     def at(self, point: Point, y: Vector) -> Curvature:
         entries = np.full(self.size, self._sigma)
-        if not self._pairs:
+        if not len(self._signs):
             return Curvature(entries, is_convex=True)
         return Curvature(entries, self._border, self._signs, is_convex=True)
 

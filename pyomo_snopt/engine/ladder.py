@@ -15,7 +15,8 @@ import numpy as np
 from pyomo_snopt.engine.barrier import run_barrier
 from pyomo_snopt.engine.hessians import choose_hessian
 from pyomo_snopt.engine.model import Point
-from pyomo_snopt.engine.progress import Outcome, unmeasured
+from pyomo_snopt.engine.progress import Halt, Outcome, unmeasured
+from pyomo_snopt.engine.restoration import restore
 from pyomo_snopt.engine.scaling import Columns, scaled
 from pyomo_snopt.engine.sqp import SQP
 from pyomo_snopt.engine.starts import Starts
@@ -27,7 +28,7 @@ from pyomo_snopt.problem import AT_LOWER, AT_UPPER, Start, Vector
 MANY_INEQUALITIES = 300
 #: Up to this many variables and rows, a further attempt costs next to nothing.
 SMALL = 200
-BARRIER_BUDGET = 1000
+BARRIER_BUDGET, SECOND_OPINION_BUDGET = 1000, 60
 SOLVED = (Info.OPTIMAL, Info.UNBOUNDED)
 CANNOT_START = (
     Info.INFEASIBLE_LINEAR,
@@ -41,9 +42,9 @@ class Ladder:
         """`space` has the user's scaling, and so has the start point `x`."""
         self._space, self._model, self._start, self._x = space, space.model, start, x
         self._starts = Starts(space)
+        self._is_small = space.model.n + space.model.m <= SMALL
         self._paused: dict[Outcome, SQP] = {}
-        #: A slow attempt makes way for the others after this many iterations.
-        self._budget = (500 + 3 * space.model.n) * (1 if space.hessian.is_exact else 2)
+        self._budget = space.budget
         #: The workspace of the latest attempt.
         self.latest = space
 
@@ -52,6 +53,8 @@ class Ladder:
         for attempt in self._rungs():
             self._space.progress.flags += "r" * bool(outcomes)
             outcome = attempt()
+            if not outcomes and outcome.info == Info.OPTIMAL and self._may_be_trapped(outcome):
+                return self._second_opinion(outcome)
             # Once an attempt has run, a later one's trouble in starting is no verdict.
             if outcome.info in SOLVED or (outcome.info in CANNOT_START and not outcomes):
                 return outcome
@@ -64,18 +67,45 @@ class Ladder:
             best.info = Info.ACCURACY_NOT_REACHED
         return best
 
+    def _may_be_trapped(self, outcome: Outcome) -> bool:
+        """Whether a small problem has settled on bounds that were chosen where it was nonconvex."""
+        model, space = self._model, self.latest
+        eligible = self._is_small and self._start.kind == "cold" and space.hessian.is_exact
+        on_bounds = (outcome.iterate.states != 0) & (model.lower < model.upper)
+        return eligible and space.shift.was_needed and bool(on_bounds.any())
+
+    def _second_opinion(self, first: Outcome) -> Outcome:
+        """The barrier method keeps off the bounds until late, and may find a lower minimum."""
+        progress, iterate = self._space.progress, first.iterate
+        if progress.majors + SECOND_OPINION_BUDGET >= progress.settings.major_iterations_limit:
+            return first
+        margin = 100 * self.latest.negligible_gain(iterate.point) / abs(iterate.model.weight)
+        progress.flags += "r"
+        self._budget = SECOND_OPINION_BUDGET
+        try:
+            second = self._barrier(is_first=False)
+        except Halt as halt:
+            if halt.info == Info.STOPPED_BY_MONITOR:
+                raise
+            second = first
+        if second.info == Info.OPTIMAL and second.iterate.cost < iterate.cost - margin:
+            return second
+        progress.flags = "r"
+        progress.record(iterate, 0.0)  # the log ends at the point that is returned
+        return first
+
     def _rank(self, outcome: Outcome) -> tuple[float, float]:
         """Feasible outcomes by objective, then the others by violation, mere failures last."""
         iterate = outcome.iterate
-        if self._space.is_feasible(iterate.errors):
-            return 0.0, iterate.point.f / abs(iterate.model.weight)
+        if self._space.is_feasible(iterate.errors) and outcome.info != Info.CANNOT_SATISFY:
+            return 0.0, iterate.cost
         return 2.0 if outcome.info == Info.CANNOT_SATISFY else 1.0, iterate.errors.violation
 
     def _rungs(self) -> Iterator[Callable[[], Outcome]]:
         model, x, nudged = self._model, self._x, self._starts.nudged
         bounded = np.isfinite(model.lower) | np.isfinite(model.upper)
         inequalities = np.count_nonzero(bounded & (model.lower < model.upper))
-        small = model.n + model.m <= SMALL
+        small = self._is_small
         if self._start.kind != "cold":
             yield partial(self._sqp, x, Columns.BY_MAGNITUDE, warm=True)
         barrier_first = inequalities > MANY_INEQUALITIES and self._space.hessian.is_exact
@@ -84,7 +114,7 @@ class Ladder:
         yield partial(self._sqp, x, Columns.EQUILIBRATED if small else Columns.TEMPERED)
         if not barrier_first:
             yield partial(self._barrier, is_first=False)
-        yield partial(self._sqp, x, Columns.AS_GIVEN)
+        yield self._feasibility_first
         yield lambda: self._sqp(nudged(x, 0.1), Columns.BY_MAGNITUDE)
         if small:
             yield lambda: self._sqp(nudged(x, 1.0), Columns.AS_GIVEN)
@@ -123,6 +153,20 @@ class Ladder:
         if warm and start.kind == "hot":
             space.hessian.recall(getattr(start.memory, "curvature", None))
         return self._run(SQP(space, point, y, states, warm))
+
+    def _feasibility_first(self) -> Outcome:
+        """Reach the constraints before looking at the objective, which may be what leads astray."""
+        first = self._starts.nearest(self._x)
+        if isinstance(first, Outcome):
+            return first
+        space, point = self._workspace(first, Columns.AS_GIVEN, warm=False)
+        if not space.is_nearly_exact(point):
+            outcome = restore(space, point, space.is_nearly_exact)
+            if not space.is_feasible(outcome.iterate.errors):
+                return outcome
+            point = outcome.iterate.point
+        y = np.zeros(space.model.m)
+        return self._run(SQP(space, point, y, space.states_at(point), warm=False))
 
     def _barrier(self, is_first: bool) -> Outcome:
         """As the first rung it spares itself the linear phase, which costs as much as it does."""

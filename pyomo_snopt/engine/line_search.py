@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import EPSILON, largest, longest_within
+from pyomo_snopt.engine.arrays import EPSILON, largest
 from pyomo_snopt.engine.filter import Filter, Merit
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.qp import QP, QPSolution, extend, solve_by_active_set
@@ -104,31 +104,6 @@ def try_extended(
         return None
     accepted = filter_.accepts(merit(point), merit(trial), slope, 1.0, space.noise(point))
     return Step(trial, 1.0) if accepted and space.model.differentiate(trial) else None
-
-
-def follow_ray(space: Workspace, point: Point, step: Step, qp: QP) -> Step:
-    """Go on along a feasible step on which the objective has not curved at all.
-
-    Regularization keeps each step finite, so an unbounded problem would otherwise take forever.
-    """
-    model, best = space.model, step.point
-    move = best.x - point.x
-    slope = float(point.gradient.dot(move))
-    if step.was_cut or not slope < 0 or abs(best.f - point.f - slope) > -1e-6 * slope:
-        return step
-    move[np.abs(move) < 1e-10 * largest(move)] = 0.0
-    change = np.concatenate((move, model.times(point.jacobian, move)))
-    change[model.n :][np.abs(change[model.n :]) < 1e-10 * largest(move)] = 0.0
-    room = longest_within(np.zeros(len(change)), change, qp.lower, qp.upper)
-    length = 100.0
-    while length < room and not space.runs_away(best):
-        trial = model.evaluate(point.x + length * move)
-        if trial is None or trial.f > point.f + 0.5 * length * slope:
-            break
-        if trial.violation > 1e-9 * length * largest(move) or not model.differentiate(trial):
-            break
-        best, length = trial, 100 * length
-    return Step(best, step.length)
 
 
 def _corrected(

@@ -12,8 +12,10 @@ from pyomo_snopt.engine.sides import inner_bounds
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.problem import Vector
 
-#: Prices of violating a row, per unit of the distance moved. The last make this a phase-one LP.
-PRICES = (1e6, 1e9, 1e12, 1e12)
+#: The price of violating a row, per unit of the distance moved. It rises with each pass, until
+#: the problem is in effect a phase-one LP.
+FIRST_PRICE, PRICE_GROWTH, LAST_PRICE = 1e6, 1e3, 1e12
+PASSES = 15
 #: Linear variables move more freely, since no start value of theirs picks a local solution.
 LINEAR_VARIABLE_WEIGHT = 1e-2
 
@@ -43,22 +45,29 @@ def project(space: Workspace, x: Vector, push: float = 0.0) -> Projection:
         """Return the values, the rows' violations, and the largest of those relative to size."""
         c, scale = model.times(entries, x), model.scale[n:]
         shortfall = clip(c, lower[n:], upper[n:]) - c
-        size = row_sizes(model.user_x(x), model.times(np.abs(entries), np.abs(x)) / scale)
+        size = row_sizes(c / scale, model.times(np.abs(entries), np.abs(x)) / scale)
         return np.concatenate((x, c)), shortfall, largest(shortfall / (scale * size))
 
     tolerance = space.settings.minor_feasibility_tolerance
     values, shortfall, violation = look(x)
-    for price in PRICES[:1] if push else PRICES:
+    origin, price, distance = x, FIRST_PRICE, max(largest(shortfall / row_norms), 1e-6)
+    for _ in range(1 if push else PASSES):
         if violation <= 1e-3 * tolerance:
             break
-        distance = max(largest(shortfall / row_norms), 1e-6)
-        weights = np.full(n, LINEAR_VARIABLE_WEIGHT / distance)
-        weights[: model.nonlinear_columns] = 1.0 / distance
-        space.kkt.load(space.flat, entries, LINEAR_VARIABLE_WEIGHT / distance)
+        # A variable that has come far may have far to go, as the larger one in a big-M row.
+        weights = distance / np.maximum(distance, 10 * np.abs(x - origin)) ** 2
+        weights[model.nonlinear_columns :] *= LINEAR_VARIABLE_WEIGHT
+        space.kkt.load(space.flat, entries, float(weights.min(initial=1.0)))
         space.shift.reset(weights)
-        qp = space.quadratic_program(values, lower, upper, np.zeros(n), price / row_norms, distance)
+        length = max(largest(shortfall / row_norms), 1e-6)
+        qp = space.quadratic_program(values, lower, upper, np.zeros(n), price / row_norms, length)
         states = np.where(qp.lower > 0, -1, qp.upper < 0).astype(np.int8)
         solution = space.solve(qp, np.zeros(model.m), states)
         x, y = clip(x + solution.step, lower[:n], upper[:n]), solution.y / price
+        before = float(np.abs(shortfall / row_norms).sum())
         values, shortfall, violation = look(x)
+        gained = np.abs(shortfall / row_norms).sum() < (1 - 1e-9) * before
+        if price >= LAST_PRICE and not gained:
+            break
+        price = min(price * PRICE_GROWTH, LAST_PRICE)
     return Projection(x, violation <= tolerance, y)

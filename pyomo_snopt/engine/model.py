@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -96,7 +97,7 @@ class Model:
         self._user_bounds = problem.lower[self.kept], problem.upper[self.kept]
         self.lower, self.upper = (bound * self.scale for bound in self._user_bounds)
         self._unscale = 1.0 / self.scale
-        entry_scale = self.scale[n:][rows] * self._unscale[columns]
+        entry_scale = self._entry_scale = self.scale[n:][rows] * self._unscale[columns]
         self.linear_entries = structure.entries * entry_scale
         self._slot_scale = entry_scale[self._slots]
         self._objective_weight = 0.0 if ignore_objective else self.weight
@@ -212,18 +213,25 @@ class Model:
         """The unscaled sizes against which the rows' violations are measured."""
         if point.sizes is None:
             terms = self.row_terms(point) * self._unscale[self.n :]
-            point.sizes = optimality.row_sizes(self.user_x(point.x), terms)
+            point.sizes = optimality.row_sizes(point.c * self._unscale[self.n :], terms)
         return point.sizes
 
-    def errors(self, point: Point, multipliers: Vector) -> Errors:
+    def errors(self, point: Point, multipliers: Vector, tolerance: float) -> Errors:
+        """Above `tolerance`, the optimality error is a lower bound that costs less to find."""
         values, size = point.values * self._unscale, self.sizes(point)
         rc = multipliers * (self.scale / abs(self.weight))
         (lower, upper), n = self._user_bounds, self.n
         violations = optimality.violations(values[n:], lower[n:], upper[n:], size)
+        gap = partial(optimality.largest_gap, values, lower, upper, size, rc)
+        error = gap(optimality.rough_prices(rc, n))
+        if error <= tolerance and largest(rc[n:]) > 1.0:
+            entries = optimality.force_weights(point.jacobian / self._entry_scale)
+            products = partial(self.times, entries), partial(self.transposed_times, entries)
+            error = gap(optimality.local_prices(rc, n, *products))
         return Errors(
             largest(violations[self.nonlinear_rows :]),
             largest(violations[: self.nonlinear_rows]),
-            optimality.largest_gap(values, lower, upper, size, rc),
+            error,
             largest(point.shortfall * self._unscale[self.n :]),
         )
 

@@ -1,22 +1,29 @@
 """The first-order conditions, measured in the user's own units. They alone decide on INFO 1.
 
     feasibility   the largest violation of a bound or row, each relative to its size
-    optimality    the largest complementarity gap, with multipliers relative to max(1, |pi|)
+    optimality    the largest complementarity gap, with each multiplier relative to its size
 
-A row's size is max(1, sum |J[i, j] x[j]|), which is how far a relative change in x can move it.
-It exceeds SNOPT's 1 + |x| only as far as rounding forces. With d a relative multiplier and t the
-distance to the bound that its sign points at, the gap is the larger of min(d, t) and SNOPT's
-d * min(t, 1).
+A row's size is that of its value, and at least one. Where large terms cancel it is a millionth of
+their sum, since rounding allows no better. So a point cannot become feasible by drifting far out.
+
+With d a relative multiplier and t the distance to the bound that its sign points at, the gap is
+the larger of min(d, t) and SNOPT's d * min(t, 1). SNOPT divides every multiplier by max(1, |pi|).
+Here a variable's is divided by no more than the forces of its own rows, so that one huge
+multiplier does not excuse the rest of the model.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from pyomo_snopt.engine.arrays import clip, largest, sum_at
 from pyomo_snopt.problem import Problem, Vector
+
+Product = Callable[[Vector], Vector]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,23 +35,42 @@ class Residuals:
     rc: Vector
 
 
-def row_sizes(x: Vector, row_terms: Vector) -> Vector:
-    """What the violations of the rows are measured against."""
-    return clip(row_terms, 1.0, np.maximum(1.0 + largest(x), 1e-6 * row_terms))
+def row_sizes(rows: Vector, row_terms: Vector) -> Vector:
+    """What the violations of the rows are measured against, given sum(|J[i, j] x[j]|)."""
+    return np.maximum(clip(np.abs(rows), 1e-6 * row_terms, row_terms), 1.0)
+
+
+def rough_prices(rc: Vector, n: int) -> Vector:
+    """The multipliers relative to the largest of the rows'; never more than `local_prices`."""
+    return np.abs(rc) / max(1.0, largest(rc[n:]))
+
+
+def force_weights(jacobian: Vector) -> Vector:
+    """An entry counts even as it vanishes, as it does at a cusp, where multipliers diverge."""
+    return np.maximum(np.abs(jacobian), 1.0)
+
+
+def local_prices(rc: Vector, n: int, times: Product, transposed_times: Product) -> Vector:
+    """The multipliers relative to their own sizes. The products are with `force_weights`."""
+    sizes = np.abs(rc)
+    top = max(1.0, largest(rc[n:]))
+    inverse_forces = 1.0 / clip(transposed_times(sizes[n:]), 1.0, top)
+    # A row's multiplier matters as much as it does to the row's variables.
+    return sizes * np.concatenate((inverse_forces, clip(times(inverse_forces), 1.0 / top, 1.0)))
 
 
 def violations(values: Vector, lower: Vector, upper: Vector, size: Vector) -> Vector:
     return (values - clip(values, lower, upper)) / size
 
 
-def largest_gap(values: Vector, lower: Vector, upper: Vector, size: Vector, rc: Vector) -> float:
+def largest_gap(
+    values: Vector, lower: Vector, upper: Vector, size: Vector, rc: Vector, price: Vector
+) -> float:
     """The largest complementarity gap of a minimization; `size` covers the rows."""
     n = len(values) - len(size)
     distance = np.where(rc > 0, values - lower, upper - values)
     distance[n:] /= size
-    price = np.abs(rc)
-    price /= max(1.0, largest(rc[n:]))
-    price[lower == upper] = 0.0
+    distance[lower == upper] = 0.0
     gaps = np.maximum(np.minimum(price, distance), price * np.minimum(distance, 1.0))
     return float(gaps.max(initial=0.0))
 
@@ -67,10 +93,14 @@ def measure(problem: Problem, x: Vector, pi: Vector) -> Residuals:
     reduced = sum_at(columns, jacobian * weights[matrix.indices], n)
     reduced[: problem.nnObj] += objective_gradient
     values, rc = np.concatenate((x, rows)), np.concatenate((reduced, prices))
-    size = row_sizes(x, sum_at(matrix.indices, np.abs(jacobian * x[columns]), m))
+    size = row_sizes(rows, sum_at(matrix.indices, np.abs(jacobian * x[columns]), m))
+    magnitudes = sparse.csc_array(
+        (force_weights(jacobian), matrix.indices, matrix.indptr), shape=(m, n)
+    )
+    price = local_prices(rc, n, magnitudes.dot, magnitudes.T.dot)
     bounds = problem.lower, problem.upper
     with np.errstate(invalid="ignore"):
-        optimality = largest_gap(values, *bounds, size, -rc if problem.maximize else rc)
+        optimality = largest_gap(values, *bounds, size, -rc if problem.maximize else rc, price)
         every_size = np.concatenate((np.maximum(np.abs(x), 1.0), size))
         violation = largest(violations(values, *bounds, every_size))
     return Residuals(violation, optimality, float(objective + problem.ObjAdd), rows, rc)

@@ -24,6 +24,12 @@ class Iterate:
     states: Indices
     errors: Errors
 
+    @property
+    def cost(self) -> float:
+        """The objective to minimize in the user's units, less what it owes to violations."""
+        owed = 2 * float(np.abs(self.y).dot(np.abs(self.point.shortfall)))
+        return (self.point.f + owed) / abs(self.model.weight)
+
 
 @dataclass(eq=False)
 class Outcome:
@@ -48,6 +54,7 @@ class Progress:
         self.history: list[Iteration] = []
         self.minors = 0
         self.latest: Iterate | None = None
+        self._best: Iterate | None = None
         #: Letters for the next line of the log.
         self.flags = ""
 
@@ -58,6 +65,9 @@ class Progress:
     def record(self, iterate: Iterate, step: float) -> None:
         self.latest = iterate
         model, errors = iterate.model, iterate.errors
+        is_feasible = errors.feasibility <= self.settings.major_feasibility_tolerance
+        if is_feasible and (self._best is None or iterate.cost < self._best.cost):
+            self._best = iterate
         line = Iteration(
             major=len(self.history),
             minors=self.minors - (self.history[-1].total_minors if self.history else 0),
@@ -74,6 +84,13 @@ class Progress:
         self.history.append(line)
         if self._monitor is not None and self._monitor(line, model.user_x(iterate.point.x)):
             raise Halt(Info.STOPPED_BY_MONITOR)
+
+    def point_to_return(self) -> Iterate | None:
+        """At a limit: the latest iterate, unless an earlier feasible one had a lower objective."""
+        latest, best = self.latest, self._best
+        if latest is None or best is None:
+            return latest
+        return best if best.cost < latest.point.f / abs(latest.model.weight) else latest
 
     def is_at_limit(self) -> bool:
         return self.majors >= self.settings.major_iterations_limit

@@ -61,6 +61,8 @@ class _Restoration:
                 return Outcome(Info.FEASIBLE_POINT, self._iterate())
             progress.record(self._iterate(), 1.0)
             costs.append(self._cost(self.point.shortfall))
+            if len(costs) > self.space.budget:
+                return Outcome(Info.CANNOT_SATISFY, self._iterate())
             if len(costs) > WINDOW and costs[-1] > (1 - WINDOW_GAIN) * costs[-WINDOW]:
                 return Outcome(Info.INFEASIBLE_NONLINEAR, self._iterate())
 

@@ -38,7 +38,9 @@ def escape(space: Workspace, iterate: Iterate, qp: QP, loaded_y: Vector) -> Poin
     kkt, point, count = space.kkt, iterate.point, space.model.nonlinear_rows
     if largest((iterate.y - loaded_y)[:count]) > 1e-2 * largest(iterate.y[:count]):
         kkt.load(space.hessian.at(point, iterate.y), point.jacobian, space.slope(point))
-    elif not space.shift.diagonal.any() and not has_loose_bounds(space, iterate):
+    elif not space.shift.diagonal[: space.model.nonlinear_columns].any() and not has_loose_bounds(
+        space, iterate
+    ):
         return None  # the QP's own factors have shown the Hessian to be positive definite
     if kkt.is_convex:
         return None

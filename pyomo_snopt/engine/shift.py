@@ -30,6 +30,11 @@ class Shift:
         self._kkt = kkt
         self._last_level = self.level = 0.0
 
+    @property
+    def was_needed(self) -> bool:
+        """Whether any subproblem so far has been nonconvex."""
+        return bool(self.level or self._last_level)
+
     def reset(self, damping: Vector | float = 0.0) -> None:
         """Start again from no convexification, after the KKT matrix has been loaded."""
         self._last_level = self.level or self._last_level

@@ -13,10 +13,11 @@ import numpy as np
 from pyomo_snopt.engine import saddle
 from pyomo_snopt.engine.arrays import largest
 from pyomo_snopt.engine.filter import Filter
-from pyomo_snopt.engine.line_search import Step, follow_ray, landing, merit, search, try_extended
+from pyomo_snopt.engine.line_search import Step, landing, merit, search, try_extended
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Iterate, Outcome
 from pyomo_snopt.engine.qp import QP, QPSolution
+from pyomo_snopt.engine.rays import follow_ray, linear_ray
 from pyomo_snopt.engine.restoration import restore
 from pyomo_snopt.engine.subproblem import Subproblems
 from pyomo_snopt.engine.watch import Watch
@@ -30,6 +31,8 @@ SHARPEN_BELOW = 1e-3
 IDLE_PASSES = 20
 #: A first-order estimate of the gain overstates it, and may be this many times larger.
 LINEAR_GAIN = 1e4
+#: Variables this large raise the suspicion that the problem is unbounded.
+FAR = 1e6
 SADDLE_ESCAPES = 10
 RESETS = 3
 RESTORATIONS = 30
@@ -45,6 +48,9 @@ class SQP:
         self.subproblems = Subproblems(space, point, y, warm)
         self.watch = Watch()
         self.length = 0.0
+        self.horizon = FAR * (1.0 + largest(point.x))
+        self.was_feasible = self.sought_ray = self.forgiven = False
+        self.ray: Vector | None = None
         #: Iterates that passed the optimality test, to fall back on: the latest, and a saddle.
         self.passed: Iterate | None = None
         self.saddle: Iterate | None = None
@@ -58,7 +64,12 @@ class SQP:
             outcome = self._iterate(pause)
         if outcome.info in (Info.UNBOUNDED, Info.MAJOR_ITERATIONS_LIMIT):
             return outcome
-        optimal = [outcome.iterate if outcome.info == Info.OPTIMAL else self.passed, self.saddle]
+        last = outcome.iterate if outcome.info == Info.OPTIMAL else self.passed
+        lowest = self.watch.best
+        if outcome.info != Info.OPTIMAL and last and lowest:
+            is_beaten = lowest.cost < last.cost - 0.1 * max(1.0, abs(last.cost))
+            last = None if is_beaten else last
+        optimal = [last, self.saddle]
         best = min(filter(None, optimal), key=lambda iterate: iterate.point.f, default=None)
         return outcome if best is None else Outcome(Info.OPTIMAL, best)
 
@@ -68,6 +79,8 @@ class SQP:
         if arrived is not None:
             self.progress.record(arrived, self.length)
             return Outcome(Info.OPTIMAL, arrived)
+        if not self.sought_ray and largest(self.point.x) > FAR:
+            self.sought_ray, self.ray = True, linear_ray(space, self.point)
         qp, solution = self.subproblems.solve(self.point, self.y, self.states)
         self.states = solution.states
         iterate = self._assess(solution)
@@ -77,11 +90,13 @@ class SQP:
         self.progress.record(iterate, self.length)
         if optimal and self._has_settled(iterate, solution):
             return self._conclude(iterate, qp, solution)
-        if feasible and space.runs_away(self.point):
-            return Outcome(Info.UNBOUNDED, iterate, solution.step)
+        if feasible and (outcome := self._unbounded(iterate, solution)):
+            return outcome
         self.progress.check_limits()
         if self.progress.majors >= pause:
             return Outcome(Info.MAJOR_ITERATIONS_LIMIT, iterate)
+        if feasible and solution.is_elastic and self._forgive():
+            return None
         hopeful = feasible or self.subproblems.reduces_violation(self.point, solution)
         if not self.watch.has_stalled(iterate, feasible) and hopeful:
             step = self._extended_step(qp, solution)
@@ -99,7 +114,11 @@ class SQP:
     def _arrived(self) -> Iterate | None:
         """After a Newton step that has plainly converged, another QP would tell nothing new."""
         space, last = self.space, self.progress.latest
-        was_newton = self.length == 1.0 and self.steps and not space.shift.diagonal.any()
+        was_newton = (
+            self.length == 1.0
+            and self.steps
+            and not (space.shift.level or self.subproblems.damping)
+        )
         if last is None or not (was_newton and space.hessian.is_exact and self.model.has_objective):
             return None
         before = max(last.errors.optimality, last.errors.violation)
@@ -124,6 +143,30 @@ class SQP:
                 return earlier
         return iterate
 
+    def _unbounded(self, iterate: Iterate, solution: QPSolution) -> Outcome | None:
+        """Judge a feasible iterate."""
+        space, size = self.space, largest(self.point.x)
+        # Far out, rounding hides any violation, so only a nearer point can vouch for feasibility.
+        self.was_feasible |= size <= self.horizon
+        if self.was_feasible and self.ray is not None:
+            return Outcome(Info.UNBOUNDED, iterate, self.ray)
+        if space.runs_away(self.point):
+            info = Info.UNBOUNDED if self.was_feasible else Info.CANNOT_SATISFY
+            return Outcome(info, iterate, solution.step)
+        return None
+
+    def _forgive(self) -> bool:
+        """Stop chasing the last of a tolerable violation where multipliers do not exist.
+
+        They grow without bound as it shrinks, whereas the rows as they stand have finite ones.
+        """
+        if self.forgiven or not self.steps or not self.point.violation:
+            return False
+        self.forgiven, self.length = True, 0.0
+        self.model.absorb(self.point)
+        self.filter.clear()
+        return True
+
     def _sharpen(self) -> bool:
         model = self.model
         if model.problem.functions.sharpen() and model.differentiate(self.point):
@@ -135,11 +178,13 @@ class SQP:
         """On a flat problem the optimality test passes early, so ask what is left to gain."""
         space, point, is_exact = self.space, self.point, self.space.hessian.is_exact
         negligible = space.negligible_gain(point)
-        if self.passed is not None and point.f < self.passed.point.f - negligible:
+        gained = math.inf if self.passed is None else self.passed.point.f - point.f
+        if gained > negligible:
             self.passes = 0
-        self.passed = iterate
+        if gained >= -negligible:
+            self.passed = iterate
         self.passes += 1
-        if self.passes > IDLE_PASSES:
+        if self.passes > IDLE_PASSES and self.passed is iterate:
             return True
         # BFGS knows too little of the curvature to be believed, and a fresh matrix nothing.
         if not is_exact and space.linear_gain(point, iterate.y) > LINEAR_GAIN * negligible:
@@ -232,10 +277,9 @@ class SQP:
         noise = space.noise(entry)
         # Ask for more each time, and with no objective to come back to, for everything.
         goal = 0.1 ** min(self.restorations, 3) * entry.violation * model.has_objective
-        negligible = 1e-2 * space.settings.major_feasibility_tolerance * model.scale[model.n :]
 
         def is_enough(point: Point) -> bool:
-            if (np.abs(point.shortfall) <= negligible).all():
+            if space.is_nearly_exact(point):
                 return True
             return point.violation <= goal and self.filter.admits(merit(point), noise)
 

@@ -73,7 +73,9 @@ class Subproblems:
     def learn(self, point: Point, solution: QPSolution, step: Step) -> None:
         """Adjust the damping to how the line search from `point` went."""
         space = self._space
-        self.distance = max(largest(step.point.x - point.x), 1e-8)
+        moved = step.point.x - point.x
+        length = space.reach(moved) if space.model.nonlinear_columns else largest(moved)
+        self.distance = max(length, 1e-8)
         if not step.was_cut:
             self.damping *= 0.1
             if self.damping and self.damping < 1e-3 * self._curvature(solution.step):
@@ -90,7 +92,9 @@ class Subproblems:
 
     def _convexified(self, point: Point, y: Vector, states: Indices) -> tuple[QP, QPSolution]:
         space, shift = self._space, self._space.shift
-        shift.reset(self.damping)
+        damping = np.full(space.model.n, self.damping)
+        damping[space.model.nonlinear_columns :] += 1e-8 * space.slope(point)
+        shift.reset(damping)
         qp = space.subproblem(point, point.gradient, self.elastic, self.distance)
         solution = space.solve(qp, y, states)
         while self._climbs(point, solution.step) and shift.increase():

@@ -46,7 +46,7 @@ class Watch:
     def _beats_best(self, iterate: Iterate) -> bool:
         if self.best is None:
             return True
-        gain = self.best.point.f - iterate.point.f
-        if abs(gain) > 1e-8 * abs(iterate.point.f):
+        gain = self.best.cost - iterate.cost
+        if abs(gain) > 1e-8 * abs(iterate.cost):
             return gain > 0
         return iterate.errors.optimality < self.best.errors.optimality

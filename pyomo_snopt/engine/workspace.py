@@ -27,6 +27,8 @@ class Workspace:
         self.model, self.hessian, self.kkt = model, hessian, kkt
         self.settings, self.progress = settings, progress
         self.shift = Shift(kkt)
+        #: A slow attempt makes way for the others after this many iterations.
+        self.budget = (500 + 3 * model.n) * (1 if hessian.is_exact else 2)
         self.flat = Curvature(np.zeros(len(kkt.pattern.hessian_rows)), is_convex=True)
         primal = min(settings.major_feasibility_tolerance, settings.minor_feasibility_tolerance)
         self.primal_tolerance = QP_SHARE * primal * np.minimum(model.scale, 1.0)
@@ -84,9 +86,12 @@ class Workspace:
         at_upper = values >= model.upper - self.primal_tolerance
         return np.where(at_lower, -1, at_upper).astype(np.int8)
 
-    def iterate(self, point: Point, y: Vector, states: Indices) -> Iterate:
-        model = self.model
-        return Iterate(model, point, y, states, model.errors(point, model.multipliers(point, y)))
+    def iterate(
+        self, point: Point, y: Vector, states: Indices, multipliers: Vector | None = None
+    ) -> Iterate:
+        model, tolerance = self.model, self.settings.major_optimality_tolerance
+        multipliers = model.multipliers(point, y) if multipliers is None else multipliers
+        return Iterate(model, point, y, states, model.errors(point, multipliers, tolerance))
 
     def noise(self, point: Point) -> Merit:
         """How much of a change in the objective or the violation may be rounding."""
@@ -100,6 +105,11 @@ class Workspace:
             errors.nonlinear_rows <= self.settings.major_feasibility_tolerance
             and errors.linear_rows <= self.settings.minor_feasibility_tolerance
         )
+
+    def is_nearly_exact(self, point: Point) -> bool:
+        """Whether the rows hold so well that restoration has nothing left to do."""
+        violation = largest(point.shortfall / self.model.scale[self.model.n :])
+        return violation <= 1e-2 * self.settings.major_feasibility_tolerance
 
     def is_optimal(self, errors: Errors) -> bool:
         tolerance = self.settings.major_optimality_tolerance

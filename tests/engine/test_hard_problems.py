@@ -1,5 +1,7 @@
 """One small problem for each kind of trouble."""
 
+from itertools import pairwise
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -175,3 +177,73 @@ def test_unbounded_problems_are_found_promptly(hessian, objective, rows):
     assert solution.info == 21
     assert solution.major_iterations < 200
     assert solution.ray.any()
+
+
+@every_hessian
+def test_one_huge_multiplier_does_not_excuse_the_rest(hessian):
+    case = Case(
+        [-1.2, 1, 1, 1],
+        lambda x: 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2 + 1e8 * (x[2] + x[3]),
+        lambda x: [x[2] + x[3] >= 1],
+    )
+    assert case.solve(hessian=hessian).info == 1
+    assert case.x[:2] == pytest.approx([1, 1], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("rows", "info"),
+    [
+        (lambda x: [x[0] - x[1] >= 1, x[0] - x[1] <= 0], 11),
+        (lambda x: [pyo.sin(x[0] - x[1]) >= 1.5], 13),
+    ],
+)
+def test_large_variables_do_not_hide_a_violation(rows, info):
+    assert Case([1e7, 1e7], lambda x: x[0] ** 2, rows, (1e7, None)).solve().info == info
+
+
+@pytest.mark.parametrize(("factor", "length"), [(1e9, 2), (10, 9), (2, 25)])
+def test_linear_rows_that_need_a_huge_move_are_feasible(factor, length):
+    def rows(x):
+        return [x[0] >= 1, *(b >= factor * a for a, b in pairwise(x))]
+
+    solution = Case([0] * length, lambda x: x[-1], rows).solve()
+    assert solution.info == 1
+    assert solution.objective == pytest.approx(factor ** (length - 1))
+
+
+@every_hessian
+def test_no_drift_along_a_ray_that_costs_nothing(hessian):
+    case = Case(
+        [3, 0, 0],
+        lambda x: (x[0] - 1) ** 4 + x[1] - x[2],
+        lambda x: [x[1] - x[2] >= x[0] ** 2],
+        [(None, None), (0, None), (0, None)],
+    )
+    assert case.solve(hessian=hessian).info == 1
+    assert abs(case.x).max() < 100
+
+
+def test_a_limit_returns_the_best_feasible_point_of_all_attempts():
+    case = Case([1.0], lambda x: 1e13 * (x[0] ** 2 - 2) ** 2)
+    history = case.solve().history
+    restart = next(line.major for line in history if "r" in line.flags)
+    assert case.solve(major_iterations_limit=restart).info == 32
+    assert case.x == pytest.approx([2**0.5])
+
+
+def test_second_opinion_escapes_a_bound_chosen_in_a_concave_region():
+    case = Case([0.004], lambda x: 0.01 * x[0] - x[0] ** 2, bounds=(0, 5))
+    assert case.solve().info == 1
+    assert case.x == pytest.approx([5.0])
+    assert "r" in case.flags
+
+
+def test_limited_memory_survives_overflowing_gradients():
+    case = Case([1.0], lambda x: pyo.log(x[0]), bounds=(0, None))
+    assert case.solve(hessian="limited memory", major_iterations_limit=600).info != 1
+
+
+def test_equality_whose_gradient_vanishes_where_it_holds():
+    case = Case([1, 2], lambda x: x[0] + (x[1] - 1) ** 2, lambda x: [x[0] ** 2 == 0])
+    assert case.solve(elastic_weight=1e-3).info == 1
+    assert case.x == pytest.approx([0, 1], abs=1e-3)

@@ -75,7 +75,7 @@ class Barrier:
     def _iterate(self, multipliers: Vector) -> Iterate:
         point, states = self.current.point, -self.path.fixed.astype(np.int8)
         self.path.sides.mark(states, self.prices > self.current.gaps)
-        return Iterate(self.model, point, self.y, states, self.model.errors(point, multipliers))
+        return self.space.iterate(point, self.y, states, multipliers)
 
     def _estimate_multipliers(self) -> None:
         """Least squares, unless they come out too large to trust."""
@@ -137,10 +137,13 @@ class Barrier:
         trial, direction, self.length = found
         current = self.current
         change = (self._targets - self.prices * direction.gaps) / current.gaps - self.prices
-        prices = self.prices + step_to_boundary(self.prices, change, self._fraction()) * change
+        dual = step_to_boundary(self.prices, change, self._fraction())
+        prices = self.prices + dual * change
         central = self.path.mu / trial.gaps
         self.prices = clip(prices, 1e-10 * central, 1e10 * central)
-        self.y = self.y + self.length * direction.y
+        # With soft rows, a tiny step means that the Hessian lacks the penalty's multipliers.
+        lagging = self.path.softness and self.length < 1e-4
+        self.y = self.y + (1.0 if lagging else self.length) * direction.y
         self.space.hessian.update(current.point, trial.point, self.y)
         self.current = trial
         return True

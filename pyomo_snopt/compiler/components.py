@@ -8,6 +8,7 @@ from typing import Any
 
 from pyomo.core.base import Block, Constraint, Objective, Suffix, Var
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.constraint import ConstraintList, IndexedConstraint
 from pyomo.core.kernel import base as kernel
 
 from pyomo_snopt.compiler.errors import ModelError, quoted
@@ -24,6 +25,7 @@ _REMEDIES = {
     "PiecewiseLinearFunction": "apply one of the 'contrib.piecewise' transformations first",
 }
 _is_active = attrgetter("active")
+_STORED_IN_FULL = (IndexedConstraint, ConstraintList)
 
 
 @dataclass
@@ -78,7 +80,12 @@ def _active_members(block: Any, ctype: Any) -> list[Any]:
     # Not component_data_objects, which is slower and fails on a MatrixConstraint.
     members: list[Any] = []
     for component in block.component_map(ctype, active=True).values():
-        members += filter(_is_active, component.values())
+        stored = getattr(component, "_data", None)
+        is_plain = type(component) in _STORED_IN_FULL and type(stored) is dict
+        # values() would look up every index.
+        members += filter(
+            _is_active, stored.values() if stored and is_plain else component.values()
+        )
     return members
 
 

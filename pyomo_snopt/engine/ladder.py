@@ -42,6 +42,9 @@ class Ladder:
         """`space` has the user's scaling, and so has the start point `x`."""
         self._space, self._model, self._start, self._x = space, space.model, start, x
         self._starts = Starts(space)
+        lower, upper = space.model.lower, space.model.upper
+        bounded = np.isfinite(lower) | np.isfinite(upper)
+        self._inequalities = int(np.count_nonzero(bounded & (lower < upper)))
         self._is_small = space.model.n + space.model.m <= SMALL
         self._paused: dict[Outcome, SQP] = {}
         self._budget = space.budget
@@ -102,13 +105,11 @@ class Ladder:
         return 2.0 if outcome.info == Info.CANNOT_SATISFY else 1.0, iterate.errors.violation
 
     def _rungs(self) -> Iterator[Callable[[], Outcome]]:
-        model, x, nudged = self._model, self._x, self._starts.nudged
-        bounded = np.isfinite(model.lower) | np.isfinite(model.upper)
-        inequalities = np.count_nonzero(bounded & (model.lower < model.upper))
+        x, nudged = self._x, self._starts.nudged
         small = self._is_small
         if self._start.kind != "cold":
             yield partial(self._sqp, x, Columns.BY_MAGNITUDE, warm=True)
-        barrier_first = inequalities > MANY_INEQUALITIES and self._space.hessian.is_exact
+        barrier_first = self._inequalities > MANY_INEQUALITIES and self._space.hessian.is_exact
         if barrier_first:
             yield partial(self._barrier, is_first=True)
         yield partial(self._sqp, x, Columns.EQUILIBRATED if small else Columns.TEMPERED)
@@ -119,9 +120,13 @@ class Ladder:
         if small:
             yield lambda: self._sqp(nudged(x, 1.0), Columns.AS_GIVEN)
 
-    def _workspace(self, point: Point, columns: Columns, warm: bool) -> tuple[Workspace, Point]:
+    def _workspace(
+        self, point: Point, columns: Columns, warm: bool, barriers: int = 0
+    ) -> tuple[Workspace, Point]:
         space = self._space
-        model = scaled(self._model, point, columns if space.settings.scale else None, warm)
+        model = scaled(
+            self._model, point, columns if space.settings.scale else None, warm, barriers
+        )
         hessian = choose_hessian(model, space.settings)
         self.latest = Workspace(model, hessian, space.kkt, space.settings, space.progress)
         point = model.adopt(point, self._model)
@@ -176,7 +181,7 @@ class Ladder:
         first = begin(self._x)
         if isinstance(first, Outcome):
             return first
-        space, point = self._workspace(first, Columns.TEMPERED, warm=False)
+        space, point = self._workspace(first, Columns.TEMPERED, False, self._inequalities)
         budget = min(self._budget, BARRIER_BUDGET)
         outcome = run_barrier(space, point, budget, keep_linear_rows=not is_first)
         iterate = outcome.iterate

@@ -38,8 +38,6 @@ def project(space: Workspace, x: Vector, push: float = 0.0) -> Projection:
     if model.m == model.nonlinear_rows:
         return Projection(x, True, y)
     entries = np.where(model.rows >= model.nonlinear_rows, model.linear_entries, 0.0)
-    row_norms = max_at(model.rows, entries, model.m)
-    row_norms[row_norms == 0] = 1.0
 
     def look(x: Vector) -> tuple[Vector, Vector, float]:
         """Return the values, the rows' violations, and the largest of those relative to size."""
@@ -50,10 +48,12 @@ def project(space: Workspace, x: Vector, push: float = 0.0) -> Projection:
 
     tolerance = space.settings.minor_feasibility_tolerance
     values, shortfall, violation = look(x)
+    if violation <= 1e-3 * tolerance:
+        return Projection(x, True, y)
+    row_norms = max_at(model.rows, entries, model.m)
+    row_norms[row_norms == 0] = 1.0
     origin, price, distance = x, FIRST_PRICE, max(largest(shortfall / row_norms), 1e-6)
     for _ in range(1 if push else PASSES):
-        if violation <= 1e-3 * tolerance:
-            break
         # A variable that has come far may have far to go, as the larger one in a big-M row.
         weights = distance / np.maximum(distance, 10 * np.abs(x - origin)) ** 2
         weights[model.nonlinear_columns :] *= LINEAR_VARIABLE_WEIGHT
@@ -67,7 +67,7 @@ def project(space: Workspace, x: Vector, push: float = 0.0) -> Projection:
         before = float(np.abs(shortfall / row_norms).sum())
         values, shortfall, violation = look(x)
         gained = np.abs(shortfall / row_norms).sum() < (1 - 1e-9) * before
-        if price >= LAST_PRICE and not gained:
+        if violation <= 1e-3 * tolerance or (price >= LAST_PRICE and not gained):
             break
         price = min(price * PRICE_GROWTH, LAST_PRICE)
     return Projection(x, violation <= tolerance, y)

@@ -14,6 +14,7 @@ from pyomo_snopt.problem import Vector
 #: third figure upwards: a derivative can be small at the start by accident.
 ROW_RANGE = (1.0, 10.0, 1e2)
 OBJECTIVE_RANGE = (1.0, 100.0, 1e6)
+PULL_PER_BARRIER, MOST_PULL = 0.1, 1e3
 EQUILIBRATION_PASSES = 10
 
 
@@ -38,8 +39,13 @@ def user_scaled(model: Model) -> Model:
     return model.rescaled(scale, float(weight))
 
 
-def scaled(model: Model, point: Point, columns: Columns | None, warm: bool) -> Model:
-    """A copy of the model, scaled further unless `columns` is None."""
+def scaled(
+    model: Model, point: Point, columns: Columns | None, warm: bool, barriers: int = 0
+) -> Model:
+    """A copy of the model, scaled further unless `columns` is None.
+
+    An objective of a few variables is raised until it counts beside this many `barriers`.
+    """
     if columns is None:
         return model.rescaled(model.scale, abs(model.weight))
     factors = np.ones(model.n)
@@ -55,6 +61,9 @@ def scaled(model: Model, point: Point, columns: Columns | None, warm: bool) -> M
     # Near a solution the gradient is small for a better reason than its units.
     slope = np.array([largest(point.gradient / factors)])
     (weight,) = _into_range(slope, low, high, 1.0 if warm else most)
+    if barriers and point.gradient.any():
+        pull = weight * np.abs(point.gradient / factors).sum(keepdims=True)
+        weight *= _power_of_two(clip(PULL_PER_BARRIER * barriers / pull, 1.0, MOST_PULL))[0]
     scale = model.scale * np.concatenate((factors, rows))
     return model.rescaled(scale, abs(model.weight) * float(weight))
 

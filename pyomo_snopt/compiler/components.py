@@ -80,12 +80,9 @@ def _active_members(block: Any, ctype: Any) -> list[Any]:
     # Not component_data_objects, which is slower and fails on a MatrixConstraint.
     members: list[Any] = []
     for component in block.component_map(ctype, active=True).values():
-        stored = getattr(component, "_data", None)
-        is_plain = type(component) in _STORED_IN_FULL and type(stored) is dict
-        # values() would look up every index.
-        members += filter(
-            _is_active, stored.values() if stored and is_plain else component.values()
-        )
+        # A component's own values() looks up every index.
+        is_plain = type(component) in _STORED_IN_FULL and type(component._data) is dict
+        members += filter(_is_active, (component._data if is_plain else component).values())
     return members
 
 

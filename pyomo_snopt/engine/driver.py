@@ -14,6 +14,7 @@ from pyomo_snopt.engine.progress import Halt, Outcome, Progress, unevaluated
 from pyomo_snopt.engine.report import report
 from pyomo_snopt.engine.scaling import user_scaled
 from pyomo_snopt.engine.settings import Settings
+from pyomo_snopt.engine.structure import Structure
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Monitor, Problem, Solution, Start
@@ -24,8 +25,9 @@ LIMITS = (Info.ITERATIONS_LIMIT, Info.MAJOR_ITERATIONS_LIMIT, Info.TIME_LIMIT)
 
 @dataclass(eq=False)
 class Memory:
-    """What a later solve can reuse: the ordered KKT matrix and, for a hot start, BFGS's matrix."""
+    """What a later solve can reuse: the patterns, the ordering and, for a hot start, BFGS."""
 
+    structure: Structure
     kkt: KKT
     curvature: Learned | None
 
@@ -40,7 +42,8 @@ def solve(
     progress = Progress(settings, monitor)
     # Overflow and division by zero are part of the method; what is not finite gets checked.
     with np.errstate(all="ignore"):
-        model = user_scaled(Model(problem, Tally(), ignore_objective=settings.feasible_point))
+        structure = _structure(problem, start)
+        model = user_scaled(Model(problem, Tally(), None, 1.0, settings.feasible_point, structure))
         hessian = choose_hessian(model, settings)
         rows, columns = hessian.pattern
         kkt = _kkt(Pattern(model.n, model.m, rows, columns, model.rows, model.columns), start)
@@ -58,9 +61,16 @@ def solve(
             outcome.info = Info.FEASIBLE_POINT
         solution = report(outcome, progress)
     solution.interrupted = interrupted
-    solution.memory = Memory(kkt, ladder.latest.hessian.learned())
+    solution.memory = Memory(structure, kkt, ladder.latest.hessian.learned())
     solution.seconds["linear algebra"] = kkt.seconds
     return solution
+
+
+def _structure(problem: Problem, start: Start) -> Structure:
+    memory = start.memory
+    if isinstance(memory, Memory) and memory.structure.fits(problem):
+        return memory.structure
+    return Structure(problem)
 
 
 def _kkt(pattern: Pattern, start: Start) -> KKT:

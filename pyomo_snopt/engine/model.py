@@ -85,7 +85,8 @@ class Model:
         self.problem, self.tally, self.ignore_objective = problem, tally, ignore_objective
         n = self.n = problem.n
         structure = self._structure = structure or Structure(problem)
-        self.kept, self.cost, self._slots = structure.kept, structure.cost, structure.slots
+        self.kept, self._slots = structure.kept, structure.slots
+        self.cost, entries = structure.linear_parts(problem)
         rows, columns = self.rows, self.columns = structure.rows, structure.columns
         self.times, self.transposed_times = structure.times, structure.transposed_times
         self.m = len(self.kept) - n
@@ -98,7 +99,7 @@ class Model:
         self.lower, self.upper = (bound * self.scale for bound in self._user_bounds)
         self._unscale = 1.0 / self.scale
         entry_scale = self._entry_scale = self.scale[n:][rows] * self._unscale[columns]
-        self.linear_entries = structure.entries * entry_scale
+        self.linear_entries = entries * entry_scale
         self._slot_scale = entry_scale[self._slots]
         self._objective_weight = 0.0 if ignore_objective else self.weight
         self._linear_gradient = self._objective_weight * self.cost * self._unscale[:n]

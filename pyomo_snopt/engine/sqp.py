@@ -137,7 +137,9 @@ class SQP:
         space, model = self.space, self.model
         y = solution.y if model.has_objective else self.y
         iterate = space.iterate(self.point, y, solution.states)
-        if model.m and space.is_feasible(iterate.errors) and not space.is_optimal(iterate.errors):
+        # The old ones can win at a warm start, or when steps wander along a flat direction.
+        may_win = model.m and self.steps not in (1, 2)
+        if may_win and space.is_feasible(iterate.errors) and not space.is_optimal(iterate.errors):
             earlier = space.iterate(self.point, self.y, solution.states)
             if earlier.errors.optimality < iterate.errors.optimality:
                 return earlier

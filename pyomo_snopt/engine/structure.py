@@ -1,4 +1,4 @@
-"""The Jacobian's pattern and constant entries, with the objective row taken out."""
+"""The Jacobian's pattern, with the objective row taken out."""
 
 from __future__ import annotations
 
@@ -9,29 +9,48 @@ from pyomo_snopt.problem import Problem, Vector
 
 
 class Structure:
+    """It refers to no Problem and holds none of its numbers, so a later solve can reuse it."""
+
     def __init__(self, problem: Problem) -> None:
         n, matrix = problem.n, problem.matrix
+        self._sizes = self._sizes_of(problem)
+        self._indices, self._indptr = matrix.indices.copy(), matrix.indptr.copy()
         rows = matrix.indices.astype(np.intp)
         columns = np.repeat(np.arange(n), np.diff(matrix.indptr))
-        entries, slots = matrix.data.astype(float), problem.jacobian_slots
-        entries[slots] = 0.0
+        in_objective = rows == (-1 if problem.iObj is None else problem.iObj)
+        self._in_objective, self._in_rows = in_objective.nonzero()[0], (~in_objective).nonzero()[0]
+        self._objective_columns = columns[self._in_objective]
+        self.rows, self.columns = rows[self._in_rows], columns[self._in_rows]
+        #: Where the nonlinear block sits among the entries.
+        self.slots = np.searchsorted(self._in_rows, problem.jacobian_slots)
         #: The user's index of each variable and row.
         self.kept = np.arange(n + problem.m)
-        #: The objective row.
-        self.cost = np.zeros(n)
         if problem.iObj is not None:
-            in_objective = rows == problem.iObj
-            self.cost[columns[in_objective]] = entries[in_objective]
-            slots = slots - np.cumsum(in_objective)[slots]
-            rows, columns, entries = (a[~in_objective] for a in (rows, columns, entries))
-            rows -= rows > problem.iObj
+            self.rows -= self.rows > problem.iObj
             self.kept = np.delete(self.kept, n + problem.iObj)
-        self.rows, self.columns, self.entries = rows, columns, entries
-        #: Where the nonlinear block sits among the entries.
-        self.slots = slots
-        starts = np.searchsorted(columns, np.arange(n + 1))
-        self._matrix = sparse.csc_matrix((entries, rows, starts), shape=(len(self.kept) - n, n))
+        starts = np.searchsorted(self.columns, np.arange(n + 1))
+        layout = np.zeros(len(self.rows)), self.rows, starts
+        self._matrix = sparse.csc_matrix(layout, shape=(len(self.kept) - n, n))
         self._transpose = self._matrix.T
+
+    @staticmethod
+    def _sizes_of(problem: Problem) -> tuple[int | None, ...]:
+        return problem.m, problem.nnCon, problem.nnJac, problem.iObj
+
+    def fits(self, problem: Problem) -> bool:
+        return (
+            self._sizes == self._sizes_of(problem)
+            and np.array_equal(self._indptr, problem.matrix.indptr)
+            and np.array_equal(self._indices, problem.matrix.indices)
+        )
+
+    def linear_parts(self, problem: Problem) -> tuple[Vector, Vector]:
+        """Return the objective row, and the other entries with zeros for the nonlinear block."""
+        data, cost = problem.matrix.data, np.zeros(problem.n)
+        cost[self._objective_columns] = data[self._in_objective]
+        entries = data[self._in_rows].astype(float, copy=False)
+        entries[self.slots] = 0.0
+        return cost, entries
 
     def times(self, entries: Vector, x: Vector) -> Vector:
         self._matrix.data = entries

@@ -137,7 +137,7 @@ class SparseMatrix:
         order, self._m = pattern.order, pattern.m
         rows, columns = pattern.lower_triangle()
         # The whole diagonal is stored; what H lacks of it reads a zero placed after the entries.
-        missing = np.setdiff1d(np.arange(order), rows[rows == columns], assume_unique=True)
+        missing = np.flatnonzero(np.bincount(rows[rows == columns], minlength=order) == 0)
         sources = np.minimum(np.arange(len(rows) + len(missing)), len(rows))
         layout = np.concatenate((rows, missing)), np.concatenate((columns, missing)), sources, order
         self._full = _mirrored(*layout)
@@ -165,7 +165,7 @@ class SparseMatrix:
 
     def factor(self, diagonal: Vector, weak: bool, convex: bool) -> int | None:
         """Return the number of negative pivots, or None if one is zero or not finite."""
-        self._kept = np.isfinite(diagonal)
+        self._removed = np.isinf(diagonal).nonzero()[0]
         if not self._factors.factor(clip(self._diagonal + diagonal, -REMOVED, REMOVED), weak):
             return None
         if convex and not weak:
@@ -177,5 +177,5 @@ class SparseMatrix:
 
     def solve(self, rhs: Vector) -> Vector:
         solution = self._factors.solve(rhs)
-        solution *= self._kept
+        solution[self._removed] = 0.0
         return solution

@@ -31,12 +31,12 @@ SOLVERS = {
 }
 MEASUREMENTS = ("compile", "growth", "resolve")
 PACKAGES = ("pyomo", "numpy", "scipy", "qdldl", "casadi", "pyomo-pounce", "drake", "optiprofiler")
+DRAWN = {"cutest": "cutest", "large": "large --run product,ipopt,pounce"}
 #: The contests of `all`, each as the arguments that would run it alone.
 PUBLISHED = (
-    "large",
-    "cutest",
+    *DRAWN.values(),
     "large --run product,ipopt --without-qdldl",
-    "large --run product,snopt --option Hessian=limited_memory",
+    "large --run product,ipopt --option Hessian=limited_memory",
     "cutest --run product,snopt --option Hessian=quasi-Newton",
     "cutest --run product,ipopt --perturb",
     "cutest --run product,ipopt --rescale",
@@ -168,7 +168,7 @@ def everything(args):
     shared += [f"--graphs={args.graphs}"] if args.graphs else []
     failed = [line for line in PUBLISHED if run(*line.split(), *shared)]
     failed += [name for name in MEASUREMENTS if run(name)]
-    if suites := [args.out / f"{name}.json" for name in LIMITS if name not in failed]:
+    if suites := [args.out / f"{name}.json" for name, line in DRAWN.items() if line not in failed]:
         draw(suites, args.out / "profiles.svg")
     if failed:
         sys.exit(f"these parts did not finish: {'; '.join(failed)}")

@@ -33,7 +33,6 @@ class Differencer:
         self.lower, self.upper = problem.lower[: problem.nnL], problem.upper[: problem.nnL]
         self.objective_row = problem.nnCon
         slots = problem.jacobian_slots
-        self.constraint_entries = slots.size
         columns = np.searchsorted(problem.matrix.indptr, slots, side="right") - 1
         #: The row and column of each entry: those of gCon, then those of gObj.
         self.rows = np.append(problem.matrix.indices[slots], np.full(problem.nnObj, problem.nnCon))

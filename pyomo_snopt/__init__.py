@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from typing import Any
 
     from pyomo_snopt.backends import LibraryError as LibraryError
+    from pyomo_snopt.basis.formats import BasisFileError as BasisFileError
     from pyomo_snopt.compiler import ModelError as ModelError
     from pyomo_snopt.info import Info as Info
     from pyomo_snopt.options import OptionError as OptionError
     from pyomo_snopt.options import SpecsWarning as SpecsWarning
     from pyomo_snopt.plugin.findings import Diagnosis as Diagnosis
     from pyomo_snopt.plugin.results import SolveError as SolveError
-    from pyomo_snopt.reports.basis_files import BasisFileError as BasisFileError
     from pyomo_snopt.routines import Jacobian as Jacobian
     from pyomo_snopt.routines import ResultA as ResultA
     from pyomo_snopt.routines import ResultB as ResultB
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
-    "BasisFileError": "reports.basis_files",
+    "BasisFileError": "basis.formats",
     "Diagnosis": "plugin.findings",
     "Info": "info",
     "Jacobian": "routines",

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 
-from pyomo_snopt.backends.protocol import Backend, LibraryError, Output
+from pyomo_snopt.backends.protocol import Backend, LibraryError
+from pyomo_snopt.reports.output import Output
 
 __all__ = ["Backend", "LibraryError", "Output", "select"]
 

@@ -2,25 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, TextIO
+from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
     from pyomo_snopt.options import Options
     from pyomo_snopt.problem import Monitor, Problem, Solution, Start
+    from pyomo_snopt.reports.output import Output
 
 
 class LibraryError(RuntimeError):
     """The native backend cannot run. The message says why, and what to do."""
-
-
-@dataclass(frozen=True)
-class Output:
-    """SNOPT's two streams, each open or None, and the routine that the exit lines name."""
-
-    print_stream: TextIO | None = None
-    summary_stream: TextIO | None = None
-    routine: str = "SNOPTB"
 
 
 class Backend(Protocol):

@@ -10,15 +10,15 @@ from typing import Any, Literal
 import numpy as np
 
 from pyomo_snopt import __version__, engine
-from pyomo_snopt.backends.differences import DifferencedFunctions, with_differences
-from pyomo_snopt.backends.protocol import Output
-from pyomo_snopt.backends.verification import Verdict, VerifiedFunctions, needs_verifying
-from pyomo_snopt.engine.settings import Settings
+from pyomo_snopt.derivatives.differences import DifferencedFunctions, with_differences
+from pyomo_snopt.derivatives.verification import Verdict, VerifiedFunctions, needs_verifying
 from pyomo_snopt.info import Info
 from pyomo_snopt.options import OptionError, Options, table
 from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Start, Vector
 from pyomo_snopt.reports.listing import listing
 from pyomo_snopt.reports.log import Log
+from pyomo_snopt.reports.output import Output
+from pyomo_snopt.settings import Settings
 
 
 class PythonBackend:
@@ -107,13 +107,15 @@ def _solve_verified(
     log: Log | None,
 ) -> Solution:
     """Run the engine on the complete problem, checking the derivatives of the given one."""
+    report = log.note if log else lambda line: None
     if needs_verifying(given, options):
-        report = log.note if log else lambda line: None
         verified = VerifiedFunctions(complete.functions, given, options, report)
-        solution = engine.solve(replace(complete, functions=verified), start, settings, monitor)
+        solution = engine.solve(
+            replace(complete, functions=verified), start, settings, monitor, report
+        )
         _apply_verdict(solution, verified.verdict)
     else:
-        solution = engine.solve(complete, start, settings, monitor)
+        solution = engine.solve(complete, start, settings, monitor, report)
     if isinstance(complete.functions, DifferencedFunctions):
         solution.rc[complete.functions.unknown_reduced_costs(solution.pi)] = np.nan
     return solution

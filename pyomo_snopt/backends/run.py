@@ -10,12 +10,13 @@ from typing import TextIO
 
 import numpy as np
 
-from pyomo_snopt.backends.files import INPUTS, OUTPUTS, SolveFiles, Units
-from pyomo_snopt.backends.protocol import Backend, Output
-from pyomo_snopt.backends.verification import DerivativeCheck
+from pyomo_snopt.backends.protocol import Backend
+from pyomo_snopt.basis.files import INPUTS, OUTPUTS, SolveFiles, Units
+from pyomo_snopt.derivatives.verification import DerivativeCheck
 from pyomo_snopt.info import Info
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Monitor, Problem, Solution, Start
+from pyomo_snopt.reports.output import Output
 from pyomo_snopt.signals import Stop, Undefined
 
 #: Fortran's unit number for standard output.

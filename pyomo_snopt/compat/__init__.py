@@ -13,7 +13,7 @@ from typing import Any
 
 from pyomo_snopt.compat import form_a, form_b, settings
 from pyomo_snopt.compat.bridge import BRIDGE_VERSION, Call, Refusal, Units, ffi
-from pyomo_snopt.compat.workspace import Workspace
+from pyomo_snopt.compat.storage import Workspace
 from pyomo_snopt.reports.log import write_exit
 
 _ROUTINES: dict[str, Callable[[Call], None]] = {

@@ -9,8 +9,8 @@ import numpy as np
 
 from pyomo_snopt.compat import checks, settings, solving
 from pyomo_snopt.compat.bridge import Call, Refusal, ffi
+from pyomo_snopt.compat.storage import SNJAC_CONSTANTS, SNJAC_STAMP, Workspace, interned, recall
 from pyomo_snopt.compat.user_routines import RoutineA
-from pyomo_snopt.compat.workspace import SNJAC_CONSTANTS, SNJAC_STAMP, Workspace, interned, recall
 from pyomo_snopt.info import Info, describe
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import BASIC, Start, Vector

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from pyomo_snopt.compat import checks, settings, solving
 from pyomo_snopt.compat.bridge import Call
+from pyomo_snopt.compat.storage import Workspace
 from pyomo_snopt.compat.user_routines import RoutinesB
-from pyomo_snopt.compat.workspace import Workspace
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import BASIC, Problem, Start
 from pyomo_snopt.routines.functions_b import FunctionsB, FunctionsC, Layout

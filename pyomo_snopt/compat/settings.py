@@ -6,7 +6,7 @@ import re
 
 import pyomo_snopt
 from pyomo_snopt.compat.bridge import REPLACE, STANDARD_OUTPUT, Call, Refusal
-from pyomo_snopt.compat.workspace import OPENED_UNITS, UNSET, Workspace
+from pyomo_snopt.compat.storage import OPENED_UNITS, UNSET, Workspace
 from pyomo_snopt.info import Info
 from pyomo_snopt.options import OptionError, UnknownOption, keywords, specs
 from pyomo_snopt.options.lines import strip_comment

@@ -10,14 +10,14 @@ import numpy as np
 
 from pyomo_snopt.backends.python import PythonBackend
 from pyomo_snopt.backends.run import run
+from pyomo_snopt.basis.formats import BasisFileError
 from pyomo_snopt.compat import checks
-from pyomo_snopt.compat import workspace as places
+from pyomo_snopt.compat import storage as places
 from pyomo_snopt.compat.bridge import Call, Refusal, integer
-from pyomo_snopt.compat.workspace import Workspace
+from pyomo_snopt.compat.storage import Workspace
 from pyomo_snopt.info import Info
 from pyomo_snopt.options import OptionError, Options
 from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Start, Vector
-from pyomo_snopt.reports.basis_files import BasisFileError
 from pyomo_snopt.routines.arguments import START_AT_UPPER, settle_states
 from pyomo_snopt.routines.callbacks import Callback
 

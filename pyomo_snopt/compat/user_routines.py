@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_snopt.compat.bridge import Call, integer
-from pyomo_snopt.compat.workspace import UNSET
+from pyomo_snopt.compat.storage import UNSET
 from pyomo_snopt.problem import Vector
 from pyomo_snopt.routines.callbacks import FIRST_CALL
 from pyomo_snopt.signals import Stop, Undefined

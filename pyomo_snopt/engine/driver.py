@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +14,11 @@ from pyomo_snopt.engine.model import Model, Tally
 from pyomo_snopt.engine.progress import Halt, Outcome, Progress, unevaluated
 from pyomo_snopt.engine.report import report
 from pyomo_snopt.engine.scaling import user_scaled
-from pyomo_snopt.engine.settings import Settings
 from pyomo_snopt.engine.structure import Structure
 from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Monitor, Problem, Solution, Start
+from pyomo_snopt.settings import Settings
 from pyomo_snopt.signals import Stop
 
 LIMITS = (Info.ITERATIONS_LIMIT, Info.MAJOR_ITERATIONS_LIMIT, Info.TIME_LIMIT)
@@ -36,9 +37,13 @@ class Memory:
 
 
 def solve(
-    problem: Problem, start: Start, settings: Settings, monitor: Monitor | None = None
+    problem: Problem,
+    start: Start,
+    settings: Settings,
+    monitor: Monitor | None = None,
+    note: Callable[[str], None] = lambda line: None,
 ) -> Solution:
-    """Solve a problem whose first derivatives are complete."""
+    """Solve a problem whose first derivatives are complete. `note` writes a line to the log."""
     progress = Progress(settings, monitor)
     # Overflow and division by zero are part of the method; what is not finite gets checked.
     with np.errstate(all="ignore"):
@@ -46,7 +51,12 @@ def solve(
         model = user_scaled(Model(problem, Tally(), None, 1.0, settings.feasible_point, structure))
         hessian = choose_hessian(model, settings)
         rows, columns = hessian.pattern
-        kkt = _kkt(Pattern(model.n, model.m, rows, columns, model.rows, model.columns), start)
+        kkt = _kkt(
+            Pattern(model.n, model.m, rows, columns, model.rows, model.columns),
+            start,
+            settings.factorization,
+            note,
+        )
         x = model.inside_bounds(start.x[: model.n] * model.scale[: model.n])
         ladder = Ladder(Workspace(model, hessian, kkt, settings, progress), start, x)
         interrupted = False
@@ -73,12 +83,16 @@ def _structure(problem: Problem, start: Start) -> Structure:
     return Structure(problem)
 
 
-def _kkt(pattern: Pattern, start: Start) -> KKT:
+def _kkt(pattern: Pattern, start: Start, choice: str, note: Callable[[str], None]) -> KKT:
     memory = start.memory
-    if isinstance(memory, Memory) and memory.kkt.pattern.matches(pattern):
+    if (
+        isinstance(memory, Memory)
+        and memory.kkt.choice == choice
+        and memory.kkt.pattern.matches(pattern)
+    ):
         memory.kkt.begin_solve()
         return memory.kkt
-    return KKT(pattern)
+    return KKT(pattern, choice, note)
 
 
 def _info_for(reason: BaseException) -> Info:

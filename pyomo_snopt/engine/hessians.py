@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import largest
+from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.kkt import Curvature
 from pyomo_snopt.engine.model import Model, Point
-from pyomo_snopt.engine.settings import Settings
 from pyomo_snopt.problem import Indices, Vector
+from pyomo_snopt.settings import Settings
 
 #: Powell's damping keeps this share of the old curvature along a step.
 DAMPING_THRESHOLD = 0.2

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import EPSILON, largest
+from pyomo_snopt.arrays import EPSILON, largest
 from pyomo_snopt.engine.filter import Filter, Merit
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.qp import QP, QPSolution, extend, solve_by_active_set

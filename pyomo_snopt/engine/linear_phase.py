@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import clip, largest, max_at
-from pyomo_snopt.engine.optimality import row_sizes
+from pyomo_snopt.arrays import clip, largest, max_at
 from pyomo_snopt.engine.sides import inner_bounds
 from pyomo_snopt.engine.workspace import Workspace
+from pyomo_snopt.optimality import row_sizes
 from pyomo_snopt.problem import Vector
 
 #: The price of violating a row, per unit of the distance moved. It rises with each pass, until

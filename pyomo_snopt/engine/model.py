@@ -14,8 +14,8 @@ from time import perf_counter
 
 import numpy as np
 
-from pyomo_snopt.engine import optimality
-from pyomo_snopt.engine.arrays import clip, largest
+from pyomo_snopt import optimality
+from pyomo_snopt.arrays import clip, largest
 from pyomo_snopt.engine.structure import Structure
 from pyomo_snopt.problem import Problem, Vector
 from pyomo_snopt.signals import Undefined

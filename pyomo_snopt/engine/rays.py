@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import largest, longest_within
+from pyomo_snopt.arrays import largest, longest_within
 from pyomo_snopt.engine.line_search import Step
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.qp import QP

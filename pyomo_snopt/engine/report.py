@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.engine.arrays import largest
+from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.progress import Iterate, Outcome, Progress
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Indices, Solution, Vector
@@ -88,7 +88,7 @@ def _partition(
     upper: Vector,
     active: Indices,
 ) -> Indices:
-    from pyomo_snopt.engine.basis import partition
+    from pyomo_snopt.basis.partition import partition
 
     n = len(columns[2]) - 1
     return partition(sparse.csc_array(columns, shape=(len(x) - n, n)), x, lower, upper, active)

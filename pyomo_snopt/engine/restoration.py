@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import largest, sum_at
+from pyomo_snopt.arrays import largest, sum_at
 from pyomo_snopt.engine.kkt import Curvature
 from pyomo_snopt.engine.line_search import landing
 from pyomo_snopt.engine.model import Point

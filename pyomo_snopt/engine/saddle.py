@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import largest
+from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Iterate
 from pyomo_snopt.engine.qp import QP

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
+from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine import saddle
-from pyomo_snopt.engine.arrays import largest
 from pyomo_snopt.engine.filter import Filter
 from pyomo_snopt.engine.line_search import Step, landing, merit, search, try_extended
 from pyomo_snopt.engine.model import Point

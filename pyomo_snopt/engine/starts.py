@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import clip
+from pyomo_snopt.arrays import clip
 from pyomo_snopt.engine.linear_phase import project
 from pyomo_snopt.engine.model import Point
 from pyomo_snopt.engine.progress import Outcome, unevaluated

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import largest
+from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.filter import Merit
 from pyomo_snopt.engine.hessians import Hessian
 from pyomo_snopt.engine.kkt import KKT, Curvature
 from pyomo_snopt.engine.model import Errors, Model, Point
 from pyomo_snopt.engine.progress import Iterate, Progress
 from pyomo_snopt.engine.qp import QP, QPSolution, solve_qp
-from pyomo_snopt.engine.settings import Settings
 from pyomo_snopt.engine.shift import Shift
 from pyomo_snopt.problem import Indices, Vector
+from pyomo_snopt.settings import Settings
 
 #: The QP meets its constraints and signs to this share of the solve's own tolerances.
 QP_SHARE = 1e-3

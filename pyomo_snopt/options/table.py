@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any, Literal, TypeAlias
 
-from pyomo_snopt.engine.settings import Settings
+from pyomo_snopt.settings import Settings
 
 Value: TypeAlias = int | float | str
 Kind: TypeAlias = Literal["integer", "real", "word", "file", "text"]
@@ -171,6 +171,14 @@ _TOLERANCES = (
 )
 
 _METHOD = (
+    _word(
+        "Factorization",
+        "automatic",
+        "How the engine factors its linear systems. `supernodal` needs the extra `large`.",
+        choices=("automatic", "dense", "simplicial", "supernodal"),
+        setting="factorization",
+        reach=Reach.PACKAGE,
+    ),
     _word(
         "Hessian",
         None,

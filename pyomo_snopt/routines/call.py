@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Protocol, TypeVar
 
-from pyomo_snopt.backends.files import INPUTS
+from pyomo_snopt.basis.files import INPUTS
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Indices, Problem, Solution, Start, Vector
 from pyomo_snopt.routines import arguments

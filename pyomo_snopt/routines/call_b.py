@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.backends.coded import NoFunctions
+from pyomo_snopt.derivatives.coded import NoFunctions
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Indices, Problem, Solution, Vector
 from pyomo_snopt.routines import arguments, call

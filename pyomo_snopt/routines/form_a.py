@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.backends.coded import CodedFunctions, NoFunctions
+from pyomo_snopt.derivatives.coded import CodedFunctions, NoFunctions
 from pyomo_snopt.problem import Functions, Indices, Problem, Solution, Start, Vector
 from pyomo_snopt.routines.callbacks import Callback
 

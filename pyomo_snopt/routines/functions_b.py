@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_snopt.backends.coded import CodedFunctions
+from pyomo_snopt.derivatives.coded import CodedFunctions
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Indices, Mask, Vector
 from pyomo_snopt.routines import call

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TextIO, TypeAlias
 
-from pyomo_snopt.backends.protocol import Output
+from pyomo_snopt.reports.output import Output
 
 Destination: TypeAlias = "str | os.PathLike[str] | TextIO | None"
 

@@ -8,10 +8,10 @@ from pyomo_snopt.backends import Output
 from pyomo_snopt.backends.python import PythonBackend, engine_settings
 from pyomo_snopt.backends.run import run
 from pyomo_snopt.compiler import compile_model
-from pyomo_snopt.engine.settings import Settings
 from pyomo_snopt.options import Options
 from pyomo_snopt.options.table import FULL_MEMORY_LIMIT
 from pyomo_snopt.problem import Start
+from pyomo_snopt.settings import Settings
 from tests.routines.problems import HS71, pyomo_model
 
 
@@ -35,7 +35,7 @@ def test_quasi_newton_chooses_by_the_number_of_nonlinear_variables(n, hessian):
 def test_a_quiet_solve_hands_the_problem_straight_over_and_builds_no_basis(monkeypatch):
     compiled, calls, real_solve = compile_model(pyomo_model(HS71)), [], engine.solve
 
-    def spy(problem, start, settings, monitor):
+    def spy(problem, start, settings, monitor, note):
         calls.append((problem, monitor))
         return real_solve(problem, start, settings, monitor)
 

@@ -1,6 +1,7 @@
 import pytest
 
-from pyomo_snopt.engine.kkt import sparse, system
+from pyomo_snopt.engine.kkt import factorizations
+from pyomo_snopt.engine.kkt.factorizations import sparse
 
 
 @pytest.fixture(params=["dense", "qdldl", "superlu"])
@@ -10,6 +11,6 @@ def factors(request, monkeypatch):
         pytest.skip("qdldl is not installed")
     if request.param == "superlu":
         monkeypatch.setattr(sparse, "qdldl", None)
-    monkeypatch.setattr(system, "DENSE_ORDER", 10**9 if request.param == "dense" else 0)
-    monkeypatch.setattr(system, "DENSE_SHARE", 10.0)
+    monkeypatch.setattr(factorizations, "DENSE_ORDER", 10**9 if request.param == "dense" else 0)
+    monkeypatch.setattr(factorizations, "DENSE_SHARE", 10.0)
     return request.param

@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 from pyomo_snopt.compiler import compile_model
 from pyomo_snopt.engine import solve
 from pyomo_snopt.engine.kkt import KKT, Curvature, Pattern
-from pyomo_snopt.engine.optimality import measure
-from pyomo_snopt.engine.settings import Settings
+from pyomo_snopt.optimality import measure
 from pyomo_snopt.problem import Functions, Start
+from pyomo_snopt.settings import Settings
 
 HESSIANS = ["exact", "full memory", "limited memory"]
 

@@ -14,7 +14,7 @@ from pyomo_snopt import compat
 from pyomo_snopt.backends import LibraryError, Output, select
 from pyomo_snopt.backends.native.abi import DEFAULT_LOGGERS, ROUTINES
 from pyomo_snopt.backends.native.library import Library, Traits
-from pyomo_snopt.backends.native.workspace import Workspace
+from pyomo_snopt.backends.native.work_arrays import Workspace
 from pyomo_snopt.options import OptionError
 from pyomo_snopt.problem import Problem, Start
 from pyomo_snopt.reports.log import Log

@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_snopt.backends.coded import CodedFunctions
 from pyomo_snopt.backends.native import abi
 from pyomo_snopt.backends.native.form import Form
 from pyomo_snopt.backends.native.logs import Logs
+from pyomo_snopt.derivatives.coded import CodedFunctions
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Iteration, Monitor, Vector
 from pyomo_snopt.signals import Stop, Undefined

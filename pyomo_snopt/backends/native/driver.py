@@ -11,7 +11,7 @@ from pyomo_snopt.backends.native.abi import DEFAULT_LOGGERS, integer, text
 from pyomo_snopt.backends.native.callbacks import Callbacks
 from pyomo_snopt.backends.native.form import Form, Point
 from pyomo_snopt.backends.native.library import Library
-from pyomo_snopt.backends.native.workspace import RESERVED, Value, Workspace
+from pyomo_snopt.backends.native.work_arrays import RESERVED, Value, Workspace
 from pyomo_snopt.info import Info
 from pyomo_snopt.options.errors import OptionError
 

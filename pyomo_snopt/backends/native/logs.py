@@ -15,8 +15,9 @@ from typing import TextIO
 
 from pyomo_snopt.backends.native.abi import integer, text
 from pyomo_snopt.backends.native.library import Library
-from pyomo_snopt.backends.native.workspace import Workspace
-from pyomo_snopt.backends.protocol import LibraryError, Output
+from pyomo_snopt.backends.native.work_arrays import Workspace
+from pyomo_snopt.backends.protocol import LibraryError
+from pyomo_snopt.reports.output import Output
 
 # Every problem goes to snOptC, but the exit lines name the routine that the user called.
 _EXIT_LINE = re.compile(r"(?m)^( *)SNOPTC(?= +(?:EXIT|INFO) )")

@@ -14,19 +14,19 @@ from time import perf_counter
 
 import numpy as np
 
-from pyomo_snopt.backends.differences import with_differences
 from pyomo_snopt.backends.native import rays, states
 from pyomo_snopt.backends.native.callbacks import Callbacks
 from pyomo_snopt.backends.native.driver import Driver, Exit
 from pyomo_snopt.backends.native.form import Form
 from pyomo_snopt.backends.native.library import Library
 from pyomo_snopt.backends.native.logs import Logs
-from pyomo_snopt.backends.protocol import Output
-from pyomo_snopt.backends.verification import needs_verifying
-from pyomo_snopt.engine.optimality import measure
+from pyomo_snopt.derivatives.differences import with_differences
+from pyomo_snopt.derivatives.verification import needs_verifying
 from pyomo_snopt.info import Info, describe, exit_code
+from pyomo_snopt.optimality import measure
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Monitor, Problem, Solution, Start, Vector
+from pyomo_snopt.reports.output import Output
 
 FEASIBILITY = ("Major feasibility tolerance", "Minor feasibility tolerance")
 OPTIMALITY = "Major optimality tolerance"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_snopt.backends.native.form import Form, Point
-from pyomo_snopt.engine.basis import partition
+from pyomo_snopt.basis.partition import partition
 from pyomo_snopt.problem import AT_LOWER, AT_UPPER, BASIC, Indices, Mask, Problem, Start, Vector
 
 #: A nonbasic variable this near a bound, relative to its size, is on it.

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import EPSILON, clip, largest, step_to_boundary
+from pyomo_snopt.arrays import EPSILON, clip, largest, step_to_boundary
 from pyomo_snopt.engine.barrier.path import Direction, Path, Trial
 from pyomo_snopt.engine.barrier.pilot import Action, Pilot
 from pyomo_snopt.engine.filter import Filter, Merit

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import EPSILON, clip
+from pyomo_snopt.arrays import EPSILON, clip
 from pyomo_snopt.engine.filter import Merit
 from pyomo_snopt.engine.model import Model, Point
 from pyomo_snopt.engine.sides import Sides, inner_bounds

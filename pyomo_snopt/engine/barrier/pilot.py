@@ -11,7 +11,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import largest
+from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.barrier.path import FIRST_MU, Path, Trial
 
 MU_RAISES, SOFTENINGS = 2, 5

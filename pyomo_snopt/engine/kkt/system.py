@@ -13,18 +13,16 @@ its stiffness k (its row sum in H), and each row's its compliance, the sum of J[
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from time import perf_counter
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import largest, sum_at
-from pyomo_snopt.engine.kkt.dense import DenseMatrix
+from pyomo_snopt.arrays import largest, sum_at
+from pyomo_snopt.engine.kkt.factorizations import DenseMatrix, matrix_for
 from pyomo_snopt.engine.kkt.pattern import Curvature, Pattern
-from pyomo_snopt.engine.kkt.sparse import SparseMatrix
 from pyomo_snopt.problem import Vector
 
-#: Dense factors win up to this order, and at any order once this share of K is nonzero.
-DENSE_ORDER, DENSE_SHARE = 200, 0.2
 REFINEMENT_STEPS = 6
 #: The regularization of variables and of rows, where the factorization cannot pivot.
 SPARSE_FLAT, SPARSE_DEPENDENT = 1e-7, 1e-11
@@ -35,12 +33,16 @@ ROUGH = math.inf
 
 
 class KKT:
-    def __init__(self, pattern: Pattern) -> None:
-        self.pattern = pattern
+    def __init__(
+        self,
+        pattern: Pattern,
+        choice: str = "automatic",
+        note: Callable[[str], None] = lambda line: None,
+    ) -> None:
+        self.pattern, self.choice = pattern, choice
         self.n, self.m = pattern.n, pattern.m
-        entries = len(pattern.hessian_rows) + len(pattern.jacobian_rows)
-        self.is_dense = pattern.order <= DENSE_ORDER or 2 * entries > DENSE_SHARE * pattern.order**2
-        self._matrix = DenseMatrix(pattern) if self.is_dense else SparseMatrix(pattern)
+        self._matrix = matrix_for(pattern, choice, note)
+        self.is_dense = isinstance(self._matrix, DenseMatrix)
         self._on_diagonal = np.flatnonzero(pattern.hessian_rows == pattern.hessian_columns)
         self._diagonal_columns = pattern.hessian_columns[self._on_diagonal]
         self.begin_solve()

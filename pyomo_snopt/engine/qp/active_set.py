@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import clip
+from pyomo_snopt.arrays import clip
 from pyomo_snopt.engine.qp.problem import ABOVE, BELOW, FREE, LOWER, QP, UPPER, QPSolution
 from pyomo_snopt.problem import Indices, Mask, Vector
 

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.engine.arrays import clip, largest, step_to_boundary
+from pyomo_snopt.arrays import clip, largest, step_to_boundary
 from pyomo_snopt.engine.qp.active_set import solve_by_active_set, with_lean_multipliers
 from pyomo_snopt.engine.qp.problem import ABOVE, FREE, LOWER, QP, QPSolution
 from pyomo_snopt.engine.sides import Sides

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.backends.coded import CodedFunctions
-from pyomo_snopt.backends.colouring import Group
-from pyomo_snopt.backends.differences import Differencer
+from pyomo_snopt.derivatives.coded import CodedFunctions
+from pyomo_snopt.derivatives.colouring import Group
+from pyomo_snopt.derivatives.differences import Differencer
 from pyomo_snopt.info import Info
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Functions, Mask, Problem, Vector

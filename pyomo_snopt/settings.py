@@ -20,6 +20,7 @@ class Settings:
     #: Seconds; 0 stops at the first check.
     time_limit: float = math.inf
     hessian: Literal["exact", "full memory", "limited memory"] = "exact"
+    factorization: str = "automatic"
     hessian_updates: int = 10
     hessian_frequency: int = 99_999_999
     major_step_limit: float = 2.0

@@ -11,13 +11,13 @@ from typing import Protocol
 import numpy as np
 
 from pyomo_snopt import textfiles
-from pyomo_snopt.backends.differences import with_differences
-from pyomo_snopt.backends.restart import basis_at, start_from_basis
+from pyomo_snopt.basis import formats
+from pyomo_snopt.basis.formats import Basis, BasisFileError, Progress
+from pyomo_snopt.basis.restart import basis_at, start_from_basis
+from pyomo_snopt.derivatives.differences import with_differences
 from pyomo_snopt.info import exit_code
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Start, Vector
-from pyomo_snopt.reports import basis_files
-from pyomo_snopt.reports.basis_files import Basis, BasisFileError, Progress
 from pyomo_snopt.reports.listing import listing, status
 
 #: In SNOPT's order of preference.
@@ -64,7 +64,7 @@ class SolveFiles:
         place, problem = self._places[keyword], self._problem
         if self._units:
             problem = replace(problem, name="")  # Programs written for SNOPT rename freely.
-        parse = basis_files.parse_old_basis if keyword == INPUTS[0] else basis_files.parse_named
+        parse = formats.parse_old_basis if keyword == INPUTS[0] else formats.parse_named
         try:
             if isinstance(place, Path):
                 limit = _SPARE_BYTES + _BYTES_PER_STATE * (problem.m + problem.n)
@@ -82,7 +82,7 @@ class SolveFiles:
             self._units.write(place, text)
 
     def _save(self, basis: Basis, progress: Progress) -> None:
-        text = basis_files.format_new_basis(self._problem, basis, progress)
+        text = formats.format_new_basis(self._problem, basis, progress)
         self._write("Backup basis file", text)
         self._write("New basis file", text)
 
@@ -121,9 +121,9 @@ class SolveFiles:
                 basis, Progress(solution.minor_iterations, state, solution.nInf, solution.objective)
             )
         if "Punch file" in self._places:
-            self._write("Punch file", basis_files.format_punch(problem, basis))
+            self._write("Punch file", formats.format_punch(problem, basis))
         if "Dump file" in self._places:
-            self._write("Dump file", basis_files.format_dump(problem, basis))
+            self._write("Dump file", formats.format_dump(problem, basis))
         if "Solution file" in self._places:
             complete = with_differences(problem, self._options)
             self._write("Solution file", listing(complete, solution, self._options, precise=True))

@@ -14,8 +14,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.backends.coded import CodedFunctions
-from pyomo_snopt.backends.colouring import Group, colour
+from pyomo_snopt.derivatives.coded import CodedFunctions
+from pyomo_snopt.derivatives.colouring import Group, colour
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Functions, Indices, Mask, Problem, Vector
 from pyomo_snopt.signals import Undefined

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.engine.arrays import clip, largest, sum_at
+from pyomo_snopt.arrays import clip, largest, sum_at
 from pyomo_snopt.problem import Problem, Vector
 
 Product = Callable[[Vector], Vector]

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pyomo_snopt.engine.basis import partition
+from pyomo_snopt.basis.formats import Basis
+from pyomo_snopt.basis.partition import partition
 from pyomo_snopt.problem import AT_UPPER, BASIC, SUPERBASIC, Indices, Problem, Start, Vector
-from pyomo_snopt.reports.basis_files import Basis
 from pyomo_snopt.signals import Stop, Undefined
 
 #: A Punch or Dump file keeps six digits, so a value this near its bound is on it.

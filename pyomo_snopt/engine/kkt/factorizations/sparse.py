@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu, splu
 
-from pyomo_snopt.engine.arrays import clip
+from pyomo_snopt.arrays import clip
 from pyomo_snopt.engine.kkt.pattern import Pattern
 from pyomo_snopt.problem import Indices, Vector
 

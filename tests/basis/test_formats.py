@@ -8,11 +8,11 @@ import pytest
 from pytest import approx
 
 from pyomo_snopt import BasisFileError
-from pyomo_snopt.backends.files import SolveFiles
+from pyomo_snopt.basis import formats
+from pyomo_snopt.basis.files import SolveFiles
+from pyomo_snopt.basis.formats import Basis, Progress
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Start
-from pyomo_snopt.reports import basis_files
-from pyomo_snopt.reports.basis_files import Basis, Progress
 from pyomo_snopt.routines.call_a import ArgumentsA, CallA
 from tests.routines.problems import MIXED, arguments_a
 
@@ -51,9 +51,9 @@ def assert_is_the_solution(start):
 
 def test_files_are_written_as_the_stored_ones(problem):
     progress = Progress(27, "Optimal Soln", 0, -1.5)
-    assert basis_files.format_new_basis(problem, SAVED, progress) == sample("bas")
-    assert basis_files.format_punch(problem, SAVED) == sample("pun")
-    assert basis_files.format_dump(problem, SAVED) == sample("dmp")
+    assert formats.format_new_basis(problem, SAVED, progress) == sample("bas")
+    assert formats.format_punch(problem, SAVED) == sample("pun")
+    assert formats.format_dump(problem, SAVED) == sample("dmp")
     assert [len(line) for line in sample("bas").splitlines()[:2]] == [80, 80]
 
 
@@ -85,7 +85,7 @@ def test_linear_basic_variables_that_snopt_leaves_out_are_recomputed(read):
 @pytest.mark.parametrize("name_of", [None, lambda j: f"a long name {j}", lambda j: "same"])
 def test_names_that_do_not_fit_give_way_to_generated_ones(read, problem, kind, name_of):
     renamed = replace(problem, name_of=name_of)
-    text = (basis_files.format_punch if kind == "pun" else basis_files.format_dump)(renamed, SAVED)
+    text = (formats.format_punch if kind == "pun" else formats.format_dump)(renamed, SAVED)
     assert " SB x      3 " in text
     assert_is_the_solution(read(kind, text, renamed))
     assert_is_the_solution(read(kind, text))
@@ -97,18 +97,16 @@ def test_states_run_over_several_lines(problem):
     wide = replace(problem, matrix=matrix, lower=np.zeros(n + 4), upper=np.ones(n + 4))
     hs = np.append(np.arange(n) % 3, [3] * 4)
     x = np.array([0, 1, 1e-200, 0.5])[hs]
-    lines = basis_files.format_new_basis(
-        wide, Basis(hs, x), Progress(1, "", 0, np.nan)
-    ).splitlines()
+    lines = formats.format_new_basis(wide, Basis(hs, x), Progress(1, "", 0, np.nan)).splitlines()
     assert [len(line) for line in lines[2:5]] == [80, 80, 44]
-    parsed = basis_files.parse_old_basis(lines, wide)
+    parsed = formats.parse_old_basis(lines, wide)
     assert parsed.hs.tolist() == hs.tolist()
     assert (parsed.x[hs == 2] == 1e-200).all()
 
 
 @pytest.mark.parametrize("kind", KEYWORDS)
 def test_a_file_cut_anywhere_is_refused(problem, kind):
-    parse = basis_files.parse_old_basis if kind == "bas" else basis_files.parse_named
+    parse = formats.parse_old_basis if kind == "bas" else formats.parse_named
     text = sample(kind).rstrip()
     for length in range(len(text)):
         with pytest.raises(BasisFileError):

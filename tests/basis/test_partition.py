@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pyomo_snopt.engine.basis import partition
+from pyomo_snopt.basis.partition import partition
 
 
 def states(jacobian, active=None):

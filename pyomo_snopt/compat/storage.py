@@ -9,11 +9,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from pyomo_snopt.backends.protocol import Output
 from pyomo_snopt.compat.bridge import Call, Refusal, UnitStream
 from pyomo_snopt.info import Info
 from pyomo_snopt.options import Options
 from pyomo_snopt.options.table import OPTIONS, Option, Value
+from pyomo_snopt.reports.output import Output
 
 RESERVED = 500
 #: Marks an option that is not set, and a derivative that a user's routine has not written.

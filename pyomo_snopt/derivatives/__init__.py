@@ -1,0 +1,1 @@
+"""Derivatives of functions that a user wrote: estimated by differences, and verified."""

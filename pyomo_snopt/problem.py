@@ -43,6 +43,10 @@ class Functions(ABC):
     #: When True, NaN in the result of `derivatives` means "estimate this entry", not "undefined".
     has_missing_derivatives: bool = False
 
+    #: Whether the bounds and linear rows must hold at each evaluation, as SNOPT promises to code
+    #: that a user wrote. Compiled expressions can be tried anywhere within the bounds.
+    needs_linear_rows: bool = True
+
     @abstractmethod
     def values(self, x: Vector) -> tuple[float, Vector]:
         """Return fObj and fCon."""
@@ -127,6 +131,8 @@ class Iteration:
     objective: float
     superbasics: int
     flags: str = ""
+    #: Builds the Solution that this iterate stands for. Only the monitor's copy has it.
+    estimate: Callable[[], Solution] | None = field(default=None, compare=False, repr=False)
 
 
 #: Called with each iteration and its variables; a true result stops the solve with INFO 74.

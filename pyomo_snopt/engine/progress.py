@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -82,8 +83,12 @@ class Progress:
         )
         self.flags = ""
         self.history.append(line)
-        if self._monitor is not None and self._monitor(line, model.user_x(iterate.point.x)):
-            raise Halt(Info.STOPPED_BY_MONITOR)
+        if self._monitor is not None:
+            from pyomo_snopt.engine.report import report
+
+            estimate = partial(report, Outcome(Info.STOPPED_BY_MONITOR, iterate), self)
+            if self._monitor(replace(line, estimate=estimate), model.user_x(iterate.point.x)):
+                raise Halt(Info.STOPPED_BY_MONITOR)
 
     def point_to_return(self) -> Iterate | None:
         """At a limit: the latest iterate, unless an earlier feasible one had a lower objective."""

@@ -32,7 +32,7 @@ _WORDS: dict[str, dict[str, str | None]] = {
     "hessian_approximation": {"exact": None, "limited-memory": "Hessian limited memory"},
     "nlp_scaling_method": {
         "none": "Scale option 0",
-        "user-scaling": "Scale option 0",
+        "user-scaling": "Scale option 2",
         "gradient-based": "Scale option 2",
         "equilibration-based": "Scale option 2",
     },

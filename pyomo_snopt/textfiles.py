@@ -7,6 +7,7 @@ import os
 import re
 import secrets
 import shutil
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -72,24 +73,39 @@ def decode(data: bytes, limit: int) -> Text:
 
 def read_text(path: str | os.PathLike[str], limit: int) -> Text:
     """Read and decode a file, without reading on past `limit` bytes."""
-    with open(path, "rb") as file:
+    with open(os.path.expanduser(path), "rb") as file:
         return decode(file.read(limit + 1), limit)
 
 
 def write_atomically(path: str | os.PathLike[str], text: str) -> None:
     """Replace a file, so that a crash at any moment leaves either the old or the new one."""
+    data = text.encode("utf-8", "backslashreplace")
     if Path(path).exists() and not Path(path).is_file():
-        Path(path).write_text(text, encoding="utf-8")  # A pipe or a device must stay what it is.
+        Path(path).write_bytes(data)  # A pipe or a device must stay what it is.
         return
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
+    stem = f".{target.name}."
+    _remove_drafts(target.parent, stem)
+    draft = target.with_name(stem + secrets.token_hex(4))
     try:
-        with open(draft, "x", encoding="utf-8", newline="\n") as file:
-            file.write(text)
+        with open(draft, "xb") as file:
+            file.write(data)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
         os.replace(draft, target)
+    except FileNotFoundError:
+        # Another process has cleared this draft for its own save of the file, which then stands.
+        if not target.parent.is_dir():
+            raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _remove_drafts(folder: Path, stem: str) -> None:
+    """Clear what saves of the same file left behind when their process was killed."""
+    is_draft = re.compile(re.escape(stem) + "[0-9a-f]{8}").fullmatch
+    with suppress(OSError):
+        for name in filter(is_draft, os.listdir(folder)):
+            (folder / name).unlink(missing_ok=True)

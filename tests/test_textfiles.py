@@ -25,3 +25,21 @@ def test_a_link_and_the_permissions_survive(tmp_path):
     write_atomically(link, "new")
     assert link.is_symlink()
     assert (target.read_text(), target.stat().st_mode & 0o777) == ("new", 0o640)
+
+
+def test_a_save_clears_the_drafts_of_killed_saves_and_nothing_else(tmp_path):
+    others = [".run.bas.backup", ".other.bas.0123abcd", ".run.bas.0123abcd.keep"]
+    for name in (".run.bas.0123abcd", ".run.bas.ffffffff", *others):
+        (tmp_path / name).write_text("half")
+    write_atomically(tmp_path / "run.bas", "new")
+    assert sorted(os.listdir(tmp_path)) == sorted([*others, "run.bas"])
+
+
+def test_of_two_saves_at_once_one_stands_whole(tmp_path, monkeypatch):
+    def interleave(descriptor):
+        monkeypatch.undo()
+        write_atomically(tmp_path / "run.bas", "second")
+
+    monkeypatch.setattr(os, "fsync", interleave)
+    write_atomically(tmp_path / "run.bas", "first")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["second"]

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import TextIO
 
 import numpy as np
@@ -17,12 +17,15 @@ from pyomo_snopt.info import Info
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Monitor, Problem, Solution, Start
 from pyomo_snopt.reports.output import Output
+from pyomo_snopt.reports.streams import guarded, opened_log
 from pyomo_snopt.signals import Stop, Undefined
 
 #: Fortran's unit number for standard output.
 SCREEN_UNIT = 6
 
-_FILE_OPTIONS = frozenset((*INPUTS, *OUTPUTS, "Print file", "Summary file"))
+LOG_OPTIONS = ("Print file", "Summary file", "iPrint", "iSumm")
+
+_FILE_OPTIONS = frozenset((*INPUTS, *OUTPUTS, *LOG_OPTIONS))
 _WRONG_DERIVATIVES = (Info.WRONG_OBJECTIVE_DERIVATIVES, Info.WRONG_CONSTRAINT_DERIVATIVES)
 
 
@@ -36,16 +39,16 @@ def run(
     units: Units | None = None,
 ) -> Solution:
     """Apply the options for the sense, the bounds, the start and the files, and solve."""
-    problem = restated(problem, options)
+    problem, options = restated(problem, options), _with_final_tolerance(problem, options)
     if kind := options.get("Start"):
         start = replace(start, kind=kind.lower())
     if _FILE_OPTIONS.isdisjoint(options.explicit()):
-        solution = backend.solve(problem, start, options, _without_echo(output), monitor)
+        solution = backend.solve(problem, start, options, _for_backend(output), monitor)
     else:
         files = SolveFiles(problem, options, units)
         start = files.starting_point(start)
         with ExitStack() as stack:
-            output = _without_echo(_redirected(output, options, stack))
+            output = _for_backend(redirected(output, options, stack))
             solution = backend.solve(problem, start, options, output, files.saving(monitor))
         files.write_results(solution)
     if solution.info in _WRONG_DERIVATIVES and not solution.detail:
@@ -69,32 +72,48 @@ def restated(problem: Problem, options: Options) -> Problem:
     return problem
 
 
-def _without_echo(output: Output) -> Output:
-    """One stream given for both logs gets only the print file, which holds all of the summary."""
-    if output.summary_stream is not None and output.summary_stream is output.print_stream:
-        return replace(output, summary_stream=None)
-    return output
+def _with_final_tolerance(problem: Problem, options: Options) -> Options:
+    """A linear program has only minor iterations, so SNOPT holds it to the minor tolerance."""
+    minor, major = "Minor optimality tolerance", "Major optimality tolerance"
+    if problem.nnL == 0 and options.is_set(minor) and options.get(minor) < options.get(major):
+        options = options.copy()
+        options.set(major, options.get(minor))
+    return options
 
 
-def _redirected(output: Output, options: Options, stack: ExitStack) -> Output:
-    """Apply Print file and Summary file. Any other unit than 0 or 6 keeps the caller's stream."""
-    opened: dict[Path, TextIO] = {}
+def _for_backend(output: Output) -> Output:
+    """Guard the streams. One given for both logs gets the print file, which holds the summary."""
+    summary = None if output.summary_stream is output.print_stream else output.summary_stream
+    return replace(
+        output, print_stream=guarded([output.print_stream]), summary_stream=guarded([summary])
+    )
 
-    def stream(keyword: str, given: TextIO | None) -> TextIO | None:
+
+def redirected(output: Output, options: Options, stack: ExitStack) -> Output:
+    """Apply the LOG_OPTIONS. Any other unit than 0 or 6 keeps the caller's stream."""
+    opened: dict[str, TextIO] = {}
+    screen = guarded([sys.stdout])
+
+    def stream(keyword: str, unit_keyword: str, given: TextIO | None) -> TextIO | None:
+        if options.get(unit_keyword) in (0, SCREEN_UNIT):
+            keyword = unit_keyword
         if not options.is_set(keyword):
             return given
         place = options.get(keyword)
         if place in (SCREEN_UNIT, "screen"):
-            return sys.stdout
+            return screen
         if not isinstance(place, str):
             return given if place else None
-        path = Path(place).expanduser().resolve()
+        path = os.path.realpath(os.path.expanduser(place))
         if path not in opened:
-            opened[path] = stack.enter_context(path.open("w", encoding="utf-8"))
+            opened[path] = stack.enter_context(opened_log(path))
         return opened[path]
 
-    return replace(
-        output,
-        print_stream=stream("Print file", output.print_stream),
-        summary_stream=stream("Summary file", output.summary_stream),
-    )
+    print_stream = stream("Print file", "iPrint", output.print_stream)
+    summary_stream = stream("Summary file", "iSumm", output.summary_stream)
+    on_screen = (screen, sys.stdout)
+    if summary_stream is print_stream or (
+        summary_stream in on_screen and print_stream in on_screen
+    ):
+        summary_stream = None
+    return replace(output, print_stream=print_stream, summary_stream=summary_stream)

@@ -19,6 +19,7 @@ from pyomo_snopt.info import exit_code
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Start, Vector
 from pyomo_snopt.reports.listing import listing, status
+from pyomo_snopt.reports.streams import report_unwritten
 
 #: In SNOPT's order of preference.
 INPUTS = ("Old basis file", "Insert file", "Load file")
@@ -43,10 +44,11 @@ class SolveFiles:
     def __init__(self, problem: Problem, options: Options, units: Units | None = None) -> None:
         self._problem, self._options, self._units = problem, options, units
         self._places: dict[str, Path | int] = {}
+        self._reported: set[str] = set()
         for keyword in (*INPUTS, *OUTPUTS):
             place = options.get(keyword)
             if isinstance(place, str):
-                self._places[keyword] = Path(place).expanduser().absolute()
+                self._places[keyword] = Path(os.path.expanduser(place)).absolute()
             elif place:
                 self._places[keyword] = place if units else Path(f"fort.{place}").absolute()
         for keyword in OUTPUTS:
@@ -76,10 +78,15 @@ class SolveFiles:
 
     def _write(self, keyword: str, text: str) -> None:
         place = self._places.get(keyword)
-        if isinstance(place, Path):
-            textfiles.write_atomically(place, text)
-        elif place and self._units:
-            self._units.write(place, text)
+        try:
+            if isinstance(place, Path):
+                textfiles.write_atomically(place, text)
+            elif place and self._units:
+                self._units.write(place, text)
+        except OSError as error:
+            if keyword not in self._reported:
+                self._reported.add(keyword)
+                report_unwritten(f"{keyword} {place}", error)
 
     def _save(self, basis: Basis, progress: Progress) -> None:
         text = formats.format_new_basis(self._problem, basis, progress)

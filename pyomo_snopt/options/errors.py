@@ -10,4 +10,4 @@ class UnknownOption(OptionError):
 
 
 class SpecsWarning(UserWarning):
-    """A line of a SPECS file was skipped, or read only in part."""
+    """An option, or a line of a SPECS file, was skipped or read only in part."""

@@ -21,6 +21,9 @@ Words = tuple[str, ...]
 #: SNOPT looks no further than this into most keywords.
 SIGNIFICANT_WORDS = 2
 
+#: So that "Factorization 50" is short for "Factorization frequency 50", as it is in SNOPT.
+_NEVER_BEFORE_A_NUMBER = ("Factorization", "Problem Type")
+
 _WORD = re.compile(r"[^\s_=:,;\-]+")
 
 
@@ -57,10 +60,16 @@ def all_phrases() -> tuple[Phrase, ...]:
 
 
 @lru_cache(maxsize=1024)
-def candidates(words: Words) -> tuple[Phrase, ...]:
+def candidates(words: Words, before_number: bool = False) -> tuple[Phrase, ...]:
     """Return the phrases that fit best, one for each different meaning."""
     ranked: dict[tuple[bool, int], dict[tuple[Option, Value | None], Phrase]] = {}
     for phrase in all_phrases():
+        if (
+            before_number
+            and phrase.text.startswith(_NEVER_BEFORE_A_NUMBER)
+            and phrase.option.kind == "word"
+        ):
+            continue
         pairs = list(zip(phrase.words, words, strict=False))
         if len(pairs) == len(words) > 0 and all(full.startswith(cut) for full, cut in pairs):
             # A lone prefix such as "ma" must not pick "Max" over all the "Major ..." options.
@@ -76,9 +85,9 @@ def candidates(words: Words) -> tuple[Phrase, ...]:
     return tuple(phrase for phrase in best if len(phrase.words) == shortest)
 
 
-def find(text: str) -> Phrase:
+def find(text: str, before_number: bool = False) -> Phrase:
     """Return the one phrase that `text` spells, or raise UnknownOption with the nearest."""
-    fitting = candidates(split_words(text))
+    fitting = candidates(split_words(text), before_number)
     if len(fitting) == 1:
         return fitting[0]
     shown = text.strip()[:80]

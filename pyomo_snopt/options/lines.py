@@ -45,7 +45,8 @@ class Assignment:
     """A checked value for an option, and what a lenient reading had to overlook to get it."""
 
     option: Option
-    value: Value
+    #: None returns the option to its default.
+    value: Value | None
     overlooked: tuple[str, ...] = ()
 
 
@@ -57,10 +58,10 @@ def strip_comment(line: str) -> str:
 
 def parse_pair(keyword: str, value: object) -> Assignment:
     """Read a keyword and a Python value, which may also be the value as text."""
-    phrase = keywords.find(keyword)
-    option = phrase.option
     if isinstance(value, np.generic):
         value = value.item()
+    phrase = keywords.find(keyword, _is_number(str(value)))
+    option = phrase.option
     if option.kind == "file" and isinstance(value, str | os.PathLike):
         is_unit = isinstance(value, str) and value.strip().isdecimal()
         return Assignment(option, int(str(value)) if is_unit else _path(option, value))
@@ -84,7 +85,7 @@ def parse_line(line: str, *, lenient: bool = False) -> Assignment:
     cut = start.start() if start else len(text)
     keyword, rest = text[:cut].strip(_SEPARATORS), text[cut:].strip(_SEPARATORS)
     try:
-        return _read_value(keywords.find(keyword or text), rest, lenient)
+        return _read_value(keywords.find(keyword or text, _is_number(rest)), rest, lenient)
     except UnknownOption:
         if not rest:
             worded = _read_word_as_value(keyword)
@@ -96,6 +97,10 @@ def parse_line(line: str, *, lenient: bool = False) -> Assignment:
     read = _read_value(phrase, rest, lenient)
     note = f"{keyword!r} was read as {phrase.text!r}"
     return Assignment(read.option, read.value, (note, *read.overlooked))
+
+
+def _is_number(text: str) -> bool:
+    return _NUMBER.match(text.strip()) is not None
 
 
 def _keyword_prefixes(text: str) -> list[tuple[Phrase, str]]:
@@ -139,6 +144,8 @@ def _read_word_as_value(text: str) -> Assignment | None:
 def _read_value(phrase: Phrase, text: str, lenient: bool) -> Assignment:
     option = phrase.option
     if not text:
+        if option.keyword.endswith("workspace"):  # pyOptSparse gives these as None.
+            return Assignment(option, None)
         if phrase.implied is None:
             raise OptionError(f"option {option.keyword!r} needs a value: {option.allowed}")
         return Assignment(option, phrase.implied)
@@ -188,8 +195,13 @@ def _from_number(phrase: Phrase, number: numbers.Real | float, lenient: bool) ->
         return Assignment(option, f"{value:g}")
     shown = int(value) if value.is_integer() and abs(value) < 1e15 and not is_switch else number
     in_range = option.low <= value <= option.high and not (option.above_low and value == option.low)
-    if is_switch or not in_range:
+    if is_switch or math.isnan(value):
         raise _bad_value(option, shown)
+    if not in_range:
+        # From Python, a number below zero is more likely a slip in arithmetic than a habit.
+        if value < 0 and not lenient:
+            raise _bad_value(option, shown)
+        return Assignment(option, None, (f"{_bad_value(option, shown)}; its default applies",))
     if option.kind == "real":
         if math.isinf(value) and option.keyword.endswith(("tolerance", "interval", "weight")):
             raise _bad_value(option, shown, "; it must be finite")

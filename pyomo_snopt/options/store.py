@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from pyomo_snopt.info import Info
-from pyomo_snopt.options import keywords, specs
+from pyomo_snopt.options import keywords, pyoptsparse, specs
 from pyomo_snopt.options.errors import OptionError, SpecsWarning, UnknownOption
 from pyomo_snopt.options.lines import Assignment, parse_line, parse_pair
 from pyomo_snopt.options.table import DEFAULTS, OPTIONS, Option, Reach, Value
@@ -32,16 +32,29 @@ class Options:
     def __repr__(self) -> str:
         return f"Options({self._values})"
 
-    def set(self, keyword: str, value: object = None, *, lenient: bool = False) -> None:
-        """Set an option from a keyword and a value, or from a whole line.
+    def set(self, keyword: str, value: object = None, *, lenient: bool = False) -> tuple[str, ...]:
+        """Set an option from a keyword and a value, or from a whole line; return the doubts.
 
-        `lenient` lets a line through that SNOPT would take, such as one with words after its value.
+        `lenient` lets a line through that SNOPT would take, such as one with words after its value,
+        and leaves it to the caller to tell the user of the doubts.
         """
         _check_keyword(keyword)
-        if value is None:
-            self._assign(parse_line(keyword, lenient=lenient))
-        else:
-            self._assign(parse_pair(keyword, value))
+        assignment, doubts = None, pyoptsparse.doubts_about(keyword, value)
+        if doubts is None:
+            is_line = value is None
+            assignment = (
+                parse_line(keyword, lenient=lenient) if is_line else parse_pair(keyword, value)
+            )
+            doubts = assignment.overlooked
+        for doubt in () if lenient else doubts:
+            warnings.warn(doubt, SpecsWarning, stacklevel=3)
+        if assignment is not None:
+            self._assign(assignment)
+        return doubts
+
+    def unset(self, *canonical_keywords: str) -> None:
+        for keyword in canonical_keywords:
+            self._values.pop(keyword, None)
 
     def get(self, keyword: str) -> Any:
         """Return an option's value or default; for a phrase like "Maximize", whether it holds."""
@@ -125,8 +138,9 @@ class Options:
 
     def _assign(self, assignment: Assignment) -> None:
         if assignment.option is not DEFAULTS:
-            self._values.pop(assignment.option.keyword, None)
-            self._values[assignment.option.keyword] = assignment.value
+            self.unset(assignment.option.keyword)
+            if assignment.value is not None:
+                self._values[assignment.option.keyword] = assignment.value
         elif assignment.value == "Yes":
             self._values.clear()
 

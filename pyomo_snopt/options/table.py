@@ -110,6 +110,7 @@ _PROBLEM = _with_reach(
         "Overrides the problem's sense. `Feasible point` ignores the objective and ends with "
         "INFO 2.",
         choices=("Minimize", "Maximize", "Feasible point"),
+        synonyms=("Problem Type",),
         phrases={
             **dict.fromkeys(("Minimize", "Minimise", "Min"), "Minimize"),
             **dict.fromkeys(("Maximize", "Maximise", "Max"), "Maximize"),
@@ -287,6 +288,16 @@ _DERIVATIVES = (
 _OUTPUT = (
     _file("Print file", "Replaces the print file: a path, 0 for none or 6 for the screen."),
     _file("Summary file", "Replaces the summary file likewise."),
+    *(
+        _integer(
+            key,
+            None,
+            f"pyOptSparse's unit for the {file}: 0 for none or 6 for the screen, whatever "
+            f"`{file.capitalize()}` says. Other units change nothing.",
+            reach=Reach.PACKAGE,
+        )
+        for key, file in (("iPrint", "print file"), ("iSumm", "summary file"))
+    ),
     _integer("Major print level", 1, "0 drops the iteration log and the list of parameters."),
     _word(
         "Solution",
@@ -383,7 +394,7 @@ _NO_EFFECT = _with_reach(
         for owner in ("Total", "User")
         for kind in ("character", "integer", "real")
     ),
-    _integer("Problem number", 0, low=-math.inf),
+    _integer("Problem number", 0, synonyms=("Problem",), low=-math.inf),
     _integer("Nonlinear constraints", None),
     _integer("Nonlinear variables", None, synonyms=("Nonlinear vars",)),
     _integer("Nonlinear objective variables", None, synonyms=("Nonlinear objective vars",)),

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.hessians import Learned, choose_hessian
 from pyomo_snopt.engine.kkt import KKT, Pattern
-from pyomo_snopt.engine.ladder import Ladder
-from pyomo_snopt.engine.model import Model, Tally
+from pyomo_snopt.engine.model.scaled import Model, Tally
+from pyomo_snopt.engine.model.scaling import user_scaled
+from pyomo_snopt.engine.model.structure import Structure
 from pyomo_snopt.engine.progress import Halt, Outcome, Progress, unevaluated
 from pyomo_snopt.engine.report import report
-from pyomo_snopt.engine.scaling import user_scaled
-from pyomo_snopt.engine.structure import Structure
-from pyomo_snopt.engine.workspace import Workspace
+from pyomo_snopt.engine.strategy import Strategy
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Monitor, Problem, Solution, Start
 from pyomo_snopt.settings import Settings
@@ -58,10 +58,10 @@ def solve(
             note,
         )
         x = model.inside_bounds(start.x[: model.n] * model.scale[: model.n])
-        ladder = Ladder(Workspace(model, hessian, kkt, settings, progress), start, x)
+        strategy = Strategy(Context(model, hessian, kkt, settings, progress), start, x)
         interrupted = False
         try:
-            outcome = ladder.climb()
+            outcome = strategy.climb()
         except (Halt, Stop, KeyboardInterrupt) as reason:
             interrupted = isinstance(reason, KeyboardInterrupt)
             info = _info_for(reason)
@@ -71,7 +71,7 @@ def solve(
             outcome.info = Info.FEASIBLE_POINT
         solution = report(outcome, progress)
     solution.interrupted = interrupted
-    solution.memory = Memory(structure, kkt, ladder.latest.hessian.learned())
+    solution.memory = Memory(structure, kkt, strategy.latest.hessian.learned())
     solution.seconds["linear algebra"] = kkt.seconds
     return solution
 

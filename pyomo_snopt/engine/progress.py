@@ -9,7 +9,7 @@ from time import perf_counter
 
 import numpy as np
 
-from pyomo_snopt.engine.model import Errors, Model, Point
+from pyomo_snopt.engine.model.scaled import Errors, Model, Point
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Indices, Iteration, Monitor, Vector
 from pyomo_snopt.settings import Settings

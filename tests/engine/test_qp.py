@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from pyomo_snopt.engine.kkt.inertia import InertiaCorrection
 from pyomo_snopt.engine.qp import QP, QPSolution, extend, solve_qp
 from pyomo_snopt.engine.qp.interior import solve_by_interior_point
-from pyomo_snopt.engine.shift import Shift
 from tests.engine.helpers import loaded_kkt, random_sparse
 
 # `solve` silences these warnings, for infinities are part of the method.
@@ -15,7 +15,7 @@ pytestmark = [
 
 def program(hessian, jacobian, gradient, lower, upper, elastic=1e6):
     kkt = loaded_kkt(np.array(hessian, float), np.array(jacobian, float))
-    shift = Shift(kkt)
+    shift = InertiaCorrection(kkt)
     shift.reset()
     vectors = (np.array(v, float) for v in (gradient, lower, upper, [elastic] * kkt.m))
     return QP(kkt, shift, *vectors, np.full(len(lower), 1e-9), 1e-9, lambda: None)

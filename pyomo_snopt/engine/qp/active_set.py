@@ -73,9 +73,9 @@ def _solve_on(
     n = qp.kkt.n
     held = np.abs(states) == 1
     diagonal = np.concatenate(
-        (np.where(held[:n], np.inf, 0.0), np.where(held[n:], -qp.softness, -np.inf))
+        (np.where(held[:n], np.inf, 0.0), np.where(held[n:], -qp.penalty, -np.inf))
     )
-    if not qp.shift.factor(diagonal, may_shift):
+    if not qp.inertia.factor(diagonal, may_shift):
         return None
     step = np.where(held[:n], target[:n], step)
     y = np.where(held[n:], y, 0.0)

@@ -24,7 +24,7 @@ def extend(qp: QP, solution: QPSolution, radius: float) -> QPSolution | None:
         return None
     values, _ = qp.respond(step, y)
     no_rows = np.zeros(kkt.m)
-    residual = qp.shift.diagonal * step * free[:n]
+    residual = qp.inertia.diagonal * step * free[:n]
     direction, last = np.zeros(n + kkt.m), np.inf
     for _ in range(CG_STEPS):
         solved = kkt.solve(np.concatenate((residual, no_rows)), accuracy=1e-6)
@@ -51,5 +51,5 @@ def extend(qp: QP, solution: QPSolution, radius: float) -> QPSolution | None:
     if largest(step - solution.step) <= 0.1 * largest(solution.step):
         return None
     extra = step - solution.step
-    pull = kkt.along(extra)[:n] + qp.shift.diagonal * extra
+    pull = kkt.along(extra)[:n] + qp.inertia.diagonal * extra
     return QPSolution(step, y, solution.states, gradient=qp.gradient - pull)

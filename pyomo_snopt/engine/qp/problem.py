@@ -4,7 +4,7 @@
     subject to  lower <= (p, Jp) <= upper
 
 Row i may be violated by v at the price `elastic[i] * |v|`, which caps its multiplier, or at the
-price `v**2 / (2 * softness[i])`. H and J are those loaded in the KKT matrix. Multipliers satisfy
+price `v**2 / (2 * penalty[i])`. H and J are those loaded in the KKT matrix. Multipliers satisfy
 g + (H + shift)p = J'y + z, and are nonnegative on lower bounds.
 """
 
@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_snopt.engine.kkt import KKT
-from pyomo_snopt.engine.shift import Shift
+from pyomo_snopt.engine.kkt.inertia import InertiaCorrection
 from pyomo_snopt.problem import Indices, Vector
 
 #: The states of a variable or row. The outer two are for elastic rows that stay violated.
@@ -26,7 +26,7 @@ BELOW, LOWER, FREE, UPPER, ABOVE = -2, -1, 0, 1, 2
 @dataclass(eq=False)
 class QP:
     kkt: KKT
-    shift: Shift
+    inertia: InertiaCorrection
     gradient: Vector
     lower: Vector
     upper: Vector
@@ -36,17 +36,17 @@ class QP:
     dual_tolerance: Vector | float
     #: Raises an exception when time is up.
     check_time: Callable[[], None]
-    softness: Vector | float = 0.0
+    penalty: Vector | float = 0.0
     #: Roughly how long the step will be; it sets the interior method's first point.
     length: float = 1.0
     iterations_limit: int = 100
 
     def respond(self, step: Vector, y: Vector) -> tuple[Vector, Vector]:
-        """Return (p, Jp + softness * y) and (z, y): the values and multipliers that p, y imply."""
+        """Return (p, Jp + penalty * y) and (z, y): the values and multipliers that p, y imply."""
         n = len(step)
         product = self.kkt.product(np.concatenate((step, -y)))
-        z = product[:n] + self.gradient + self.shift.diagonal * step
-        return np.concatenate((step, product[n:] + self.softness * y)), np.concatenate((z, y))
+        z = product[:n] + self.gradient + self.inertia.diagonal * step
+        return np.concatenate((step, product[n:] + self.penalty * y)), np.concatenate((z, y))
 
 
 @dataclass(eq=False)

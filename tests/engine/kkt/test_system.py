@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import null_space
 
-from pyomo_snopt.engine.shift import Shift
+from pyomo_snopt.engine.kkt.inertia import InertiaCorrection
 from tests.engine.helpers import loaded_kkt, random_sparse
 
 pytestmark = pytest.mark.usefixtures("factors")
@@ -64,7 +64,7 @@ def test_border_acts_as_part_of_the_hessian():
 
 
 def test_shift_is_no_larger_than_needed_and_spares_convex_variables():
-    shift = Shift(loaded_kkt(np.diag([-1.0, 2.0, 3.0]), np.array([[0.0, 1.0, 1.0]])))
+    shift = InertiaCorrection(loaded_kkt(np.diag([-1.0, 2.0, 3.0]), np.array([[0.0, 1.0, 1.0]])))
     shift.reset()
     assert shift.factor(np.zeros(4))
     assert 1.0 < shift.diagonal[0] < 10.0

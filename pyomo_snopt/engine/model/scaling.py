@@ -7,7 +7,7 @@ from enum import Enum
 import numpy as np
 
 from pyomo_snopt.arrays import clip, largest, max_at, sum_at
-from pyomo_snopt.engine.model import Model, Point
+from pyomo_snopt.engine.model.scaled import Model, Point
 from pyomo_snopt.problem import Vector
 
 #: A row's and the objective's largest derivative is brought into these ranges, by at most the

@@ -12,12 +12,12 @@ from collections.abc import Callable
 import numpy as np
 
 from pyomo_snopt.arrays import largest, sum_at
+from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.globalization.line_search import landing
 from pyomo_snopt.engine.kkt import Curvature
-from pyomo_snopt.engine.line_search import landing
-from pyomo_snopt.engine.model import Point
+from pyomo_snopt.engine.model.scaled import Point
 from pyomo_snopt.engine.progress import Iterate, Outcome
 from pyomo_snopt.engine.qp import QPSolution
-from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Vector
 
@@ -31,28 +31,28 @@ FIRST_DAMPING, NEGLIGIBLE_DAMPING = 1e-4, 1e-12
 REFUSALS = 40
 
 
-def restore(space: Workspace, point: Point, is_enough: Callable[[Point], bool]) -> Outcome:
+def restore(context: Context, point: Point, is_enough: Callable[[Point], bool]) -> Outcome:
     """End with FEASIBLE_POINT at a point that `is_enough`, or else with the reason."""
-    return _Restoration(space, point).run(is_enough)
+    return _Restoration(context, point).run(is_enough)
 
 
 class _Restoration:
-    def __init__(self, space: Workspace, point: Point) -> None:
-        self.space, self.point = space, point
-        self.states = space.states_at(point)
+    def __init__(self, context: Context, point: Point) -> None:
+        self.context, self.point = context, point
+        self.states = context.states_at(point)
         self.y = point.shortfall
-        self.softness = space.per_nonlinear_row(1.0, 0.0)
-        self.metric = np.zeros(space.model.n)
+        self.penalty = context.per_nonlinear_row(1.0, 0.0)
+        self.metric = np.zeros(context.model.n)
         self.damping = FIRST_DAMPING
         self.distance = 1.0
 
     def run(self, is_enough: Callable[[Point], bool]) -> Outcome:
-        progress = self.space.progress
+        progress = self.context.progress
         costs = [self._cost(self.point.shortfall)]
         while True:
             progress.check_limits()
             slow = len(costs) > 1 and costs[-1] > SLOW * costs[-2]
-            self._load(second_order=slow and self.space.hessian.is_exact)
+            self._load(second_order=slow and self.context.hessian.is_exact)
             verdict = self._step(costs[-1])
             if verdict is not None:
                 return Outcome(verdict, self._iterate())
@@ -61,20 +61,20 @@ class _Restoration:
                 return Outcome(Info.FEASIBLE_POINT, self._iterate())
             progress.record(self._iterate(), 1.0)
             costs.append(self._cost(self.point.shortfall))
-            if len(costs) > self.space.budget:
+            if len(costs) > self.context.budget:
                 return Outcome(Info.CANNOT_SATISFY, self._iterate())
             if len(costs) > WINDOW and costs[-1] > (1 - WINDOW_GAIN) * costs[-WINDOW]:
                 return Outcome(Info.INFEASIBLE_NONLINEAR, self._iterate())
 
     def _iterate(self) -> Iterate:
-        return self.space.iterate(self.point, self.y, self.states)
+        return self.context.iterate(self.point, self.y, self.states)
 
     def _cost(self, shortfall: Vector) -> float:
-        return 0.5 * float((shortfall * self.softness).dot(shortfall))
+        return 0.5 * float((shortfall * self.penalty).dot(shortfall))
 
     def _step(self, cost: float) -> Info | None:
         """Move to a better point, or say why there is none."""
-        space, model, point = self.space, self.space.model, self.point
+        context, model, point = self.context, self.context.model, self.point
         growth, undefined = 2.0, False
         for _ in range(REFUSALS):
             solution, promised = self._solve()
@@ -85,8 +85,8 @@ class _Restoration:
                 self.damping *= 1e-3  # it may be the damping alone that keeps the step short
                 continue
             trial = None
-            if promised > 0 and space.reach(solution.step) <= 5 * space.step_limit(point.x):
-                trial = model.evaluate(landing(space, point, solution.step, solution.states))
+            if promised > 0 and context.reach(solution.step) <= 5 * context.step_limit(point.x):
+                trial = model.evaluate(landing(context, point, solution.step, solution.states))
                 undefined = trial is None
             ratio = 0.0 if trial is None else (cost - self._cost(trial.shortfall)) / promised
             if trial is not None and ratio > 1e-4 and model.differentiate(trial):
@@ -99,26 +99,26 @@ class _Restoration:
         return Info.UNDEFINED_REGION if undefined else Info.INFEASIBLE_NONLINEAR
 
     def _load(self, second_order: bool) -> None:
-        space, model, point = self.space, self.space.model, self.point
-        curvature = space.flat
+        context, model, point = self.context, self.context.model, self.point
+        curvature = context.flat
         if second_order:
             curvature = Curvature(model.hessian(point.x, point.shortfall, objective=0.0))
-        squares = sum_at(model.columns, point.jacobian**2 * self.softness[model.rows], model.n)
+        squares = sum_at(model.columns, point.jacobian**2 * self.penalty[model.rows], model.n)
         top = largest(squares) or 1.0
         # Marquardt's scaling, with a memory so that a vanishing column is not set loose at once.
         floor = np.where(squares > 0, 1e-8, 1e-4) * top
         self.metric = np.maximum(0.5 * self.metric, np.maximum(squares, floor))
-        space.kkt.load(curvature, point.jacobian, 1e-6 * top)
+        context.kkt.load(curvature, point.jacobian, 1e-6 * top)
 
     def _solve(self) -> tuple[QPSolution, float]:
         """Return the step and the fall in the cost that its model promises."""
-        space, model, point = self.space, self.space.model, self.point
-        space.shift.reset(self.damping * self.metric)
-        qp = space.subproblem(point, np.zeros(model.n), length=self.distance)
-        qp.softness = self.softness
+        context, model, point = self.context, self.context.model, self.point
+        context.inertia.reset(self.damping * self.metric)
+        qp = context.subproblem(point, np.zeros(model.n), length=self.distance)
+        qp.penalty = self.penalty
         qp.dual_tolerance = 1e-9 * largest(point.shortfall)
-        solution = space.solve(qp, self.y, self.states)
-        product = space.kkt.along(solution.step)
+        solution = context.solve(qp, self.y, self.states)
+        product = context.kkt.along(solution.step)
         remaining = self._cost(model.shortfall(point.c + product[model.n :]))
         bent = 0.5 * float(solution.step.dot(product[: model.n]))
         return solution, self._cost(point.shortfall) - remaining - bent

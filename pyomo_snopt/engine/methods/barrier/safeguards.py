@@ -12,14 +12,14 @@ from enum import Enum, auto
 import numpy as np
 
 from pyomo_snopt.arrays import largest
-from pyomo_snopt.engine.barrier.path import FIRST_MU, Path, Trial
+from pyomo_snopt.engine.methods.barrier.subproblem import FIRST_MU, BarrierProblem, Trial
 
 MU_RAISES, SOFTENINGS = 2, 5
-#: The first softness gives multipliers this many times the gradient.
+#: The first penalty gives multipliers this many times the gradient.
 FIRST_FORCE = 10.0
 #: The barrier has to stand up to those multipliers.
 SOFT_MU = FIRST_FORCE * FIRST_MU
-#: The softness falls tenfold after a fair step or this many short ones, so many times at most.
+#: The penalty falls tenfold after a fair step or this many short ones, so many times at most.
 STEPS_PER_STIFFENING, STIFFENINGS = 10, 5
 #: The rows are hard again when this share of their violation is left.
 SOFT_GOAL = 0.01
@@ -33,16 +33,16 @@ class Action(Enum):
     GIVE_UP = auto()
 
 
-class Pilot:
-    def __init__(self, path: Path, may_soften: bool) -> None:
+class Safeguards:
+    def __init__(self, path: BarrierProblem, may_soften: bool) -> None:
         self._path = path
         self._raises, self._softenings = MU_RAISES, SOFTENINGS * may_soften
         self._lengths: list[float] = []
 
     def steer(self, current: Trial, length: float) -> tuple[Action, float]:
-        """Note a step, perhaps change the path's softness, and return what to do with which mu."""
+        """Note a step, perhaps change the path's penalty, and return what to do with which mu."""
         self._lengths.append(length)
-        action, mu = self._stiffen(current) if self._path.softness else self._watch(current)
+        action, mu = self._stiffen(current) if self._path.penalty else self._watch(current)
         if action is not Action.GO_ON:
             self._lengths = []
         return action, mu
@@ -56,7 +56,7 @@ class Pilot:
             self._softenings, self._stiffenings = self._softenings - 1, STIFFENINGS
             self._goal = SOFT_GOAL * current.merit.violation
             force = FIRST_FORCE * max(1.0, largest(current.point.gradient))
-            path.softness = largest(current.residual) / force
+            path.penalty = largest(current.residual) / force
             return Action.FORGET_MULTIPLIERS, SOFT_MU
         if self._raises and path.mu < 0.1 * FIRST_MU and self._covered(8) < 0.5:
             self._raises -= 1
@@ -70,7 +70,7 @@ class Pilot:
             return Action.GO_ON, path.mu
         self._stiffenings -= 1
         if float(np.abs(current.residual).sum()) < self._goal or self._stiffenings < 0:
-            path.softness = 0.0
+            path.penalty = 0.0
         else:
-            path.softness *= 0.1
+            path.penalty *= 0.1
         return Action.RESTATE, path.mu

@@ -1,7 +1,7 @@
 """The major iteration: solve a QP, test for optimality, search along the step, repeat.
 
 When no step can be found, an infeasible iterate goes to restoration, and a feasible one gets a
-fresh Hessian or more damping. When that fails too, the attempt ends and the ladder decides.
+fresh Hessian or more damping. When that fails too, the attempt ends and the strategy decides.
 """
 
 from __future__ import annotations
@@ -11,17 +11,17 @@ import math
 import numpy as np
 
 from pyomo_snopt.arrays import largest
-from pyomo_snopt.engine import saddle
-from pyomo_snopt.engine.filter import Filter
-from pyomo_snopt.engine.line_search import Step, landing, merit, search, try_extended
-from pyomo_snopt.engine.model import Point
+from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.globalization.filter import Filter
+from pyomo_snopt.engine.globalization.line_search import Step, landing, merit, search, try_extended
+from pyomo_snopt.engine.methods.restoration import restore
+from pyomo_snopt.engine.methods.sqp.subproblem import Subproblems
+from pyomo_snopt.engine.model.scaled import Point
 from pyomo_snopt.engine.progress import Iterate, Outcome
 from pyomo_snopt.engine.qp import QP, QPSolution
-from pyomo_snopt.engine.rays import follow_ray, linear_ray
-from pyomo_snopt.engine.restoration import restore
-from pyomo_snopt.engine.subproblem import Subproblems
-from pyomo_snopt.engine.watch import Watch
-from pyomo_snopt.engine.workspace import Workspace
+from pyomo_snopt.engine.termination import saddles
+from pyomo_snopt.engine.termination.rays import follow_ray, linear_ray
+from pyomo_snopt.engine.termination.stalls import StallDetector
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Indices, Vector
 
@@ -40,13 +40,13 @@ RESTORATIONS = 30
 
 class SQP:
     def __init__(
-        self, space: Workspace, point: Point, y: Vector, states: Indices, warm: bool
+        self, context: Context, point: Point, y: Vector, states: Indices, warm: bool
     ) -> None:
-        self.space, self.model, self.progress = space, space.model, space.progress
+        self.context, self.model, self.progress = context, context.model, context.progress
         self.point, self.y, self.states, self.warm = point, y, states, warm
-        self.filter = Filter(point.violation, space.settings.violation_limit)
-        self.subproblems = Subproblems(space, point, y, warm)
-        self.watch = Watch()
+        self.filter = Filter(point.violation, context.settings.violation_limit)
+        self.subproblems = Subproblems(context, point, y, warm)
+        self.stalls = StallDetector()
         self.length = 0.0
         self.horizon = FAR * (1.0 + largest(point.x))
         self.was_feasible = self.sought_ray = self.forgiven = False
@@ -65,7 +65,7 @@ class SQP:
         if outcome.info in (Info.UNBOUNDED, Info.MAJOR_ITERATIONS_LIMIT):
             return outcome
         last = outcome.iterate if outcome.info == Info.OPTIMAL else self.passed
-        lowest = self.watch.best
+        lowest = self.stalls.best
         if outcome.info != Info.OPTIMAL and last and lowest:
             is_beaten = lowest.cost < last.cost - 0.1 * max(1.0, abs(last.cost))
             last = None if is_beaten else last
@@ -74,17 +74,17 @@ class SQP:
         return outcome if best is None else Outcome(Info.OPTIMAL, best)
 
     def _iterate(self, pause: float) -> Outcome | None:
-        space = self.space
+        context = self.context
         arrived = self._arrived()
         if arrived is not None:
             self.progress.record(arrived, self.length)
             return Outcome(Info.OPTIMAL, arrived)
         if not self.sought_ray and largest(self.point.x) > FAR:
-            self.sought_ray, self.ray = True, linear_ray(space, self.point)
+            self.sought_ray, self.ray = True, linear_ray(context, self.point)
         qp, solution = self.subproblems.solve(self.point, self.y, self.states)
         self.states = solution.states
         iterate = self._assess(solution)
-        feasible, optimal = space.is_feasible(iterate.errors), space.is_optimal(iterate.errors)
+        feasible, optimal = context.is_feasible(iterate.errors), context.is_optimal(iterate.errors)
         if feasible and iterate.errors.optimality < SHARPEN_BELOW and self._sharpen():
             return None
         self.progress.record(iterate, self.length)
@@ -98,11 +98,13 @@ class SQP:
         if feasible and solution.is_elastic and self._forgive():
             return None
         hopeful = feasible or self.subproblems.reduces_violation(self.point, solution)
-        if not self.watch.has_stalled(iterate, feasible) and hopeful:
+        if not self.stalls.has_stalled(iterate, feasible) and hopeful:
             step = self._extended_step(qp, solution)
-            step = step or search(space, self.filter, self.point, qp, solution, feasible)
+            step = step or search(context, self.filter, self.point, qp, solution, feasible)
             if step is not None:
-                self._take(follow_ray(space, self.point, step, qp) if feasible else step, solution)
+                self._take(
+                    follow_ray(context, self.point, step, qp) if feasible else step, solution
+                )
                 return None
         if optimal:
             return self._conclude(iterate, qp, solution)
@@ -113,46 +115,54 @@ class SQP:
 
     def _arrived(self) -> Iterate | None:
         """After a Newton step that has plainly converged, another QP would tell nothing new."""
-        space, last = self.space, self.progress.latest
+        context, last = self.context, self.progress.latest
         was_newton = (
             self.length == 1.0
             and self.steps
-            and not (space.shift.level or self.subproblems.damping)
+            and not (context.inertia.delta or self.subproblems.damping)
         )
-        if last is None or not (was_newton and space.hessian.is_exact and self.model.has_objective):
+        if last is None or not (
+            was_newton and context.hessian.is_exact and self.model.has_objective
+        ):
             return None
         before = max(last.errors.optimality, last.errors.violation)
         if before > 1e-2 or self.saddle is not None:
             return None
-        iterate = space.iterate(self.point, self.y, self.states)
+        iterate = context.iterate(self.point, self.y, self.states)
         after = max(iterate.errors.optimality, iterate.errors.violation)
-        if after > min(1e-3 * before, 1e-8) or not space.is_optimal(iterate.errors):
+        if after > min(1e-3 * before, 1e-8) or not context.is_optimal(iterate.errors):
             return None
         return (
-            iterate if space.kkt.is_convex or not saddle.has_loose_bounds(space, iterate) else None
+            iterate
+            if context.kkt.is_convex or not saddles.has_loose_bounds(context, iterate)
+            else None
         )
 
     def _assess(self, solution: QPSolution) -> Iterate:
         """Measure the point with the QP's multipliers, or with the old ones if they fit better."""
-        space, model = self.space, self.model
+        context, model = self.context, self.model
         y = solution.y if model.has_objective else self.y
-        iterate = space.iterate(self.point, y, solution.states)
+        iterate = context.iterate(self.point, y, solution.states)
         # The old ones can win at a warm start, or when steps wander along a flat direction.
         may_win = model.m and self.steps not in (1, 2)
-        if may_win and space.is_feasible(iterate.errors) and not space.is_optimal(iterate.errors):
-            earlier = space.iterate(self.point, self.y, solution.states)
+        if (
+            may_win
+            and context.is_feasible(iterate.errors)
+            and not context.is_optimal(iterate.errors)
+        ):
+            earlier = context.iterate(self.point, self.y, solution.states)
             if earlier.errors.optimality < iterate.errors.optimality:
                 return earlier
         return iterate
 
     def _unbounded(self, iterate: Iterate, solution: QPSolution) -> Outcome | None:
         """Judge a feasible iterate."""
-        space, size = self.space, largest(self.point.x)
+        context, size = self.context, largest(self.point.x)
         # Far out, rounding hides any violation, so only a nearer point can vouch for feasibility.
         self.was_feasible |= size <= self.horizon
         if self.was_feasible and self.ray is not None:
             return Outcome(Info.UNBOUNDED, iterate, self.ray)
-        if space.runs_away(self.point):
+        if context.runs_away(self.point):
             info = Info.UNBOUNDED if self.was_feasible else Info.CANNOT_SATISFY
             return Outcome(info, iterate, solution.step)
         return None
@@ -165,7 +175,7 @@ class SQP:
         if self.forgiven or not self.steps or not self.point.violation:
             return False
         self.forgiven, self.length = True, 0.0
-        self.model.absorb(self.point)
+        self.model.relax_rows(self.point)
         self.filter.clear()
         return True
 
@@ -178,8 +188,8 @@ class SQP:
 
     def _has_settled(self, iterate: Iterate, solution: QPSolution) -> bool:
         """On a flat problem the optimality test passes early, so ask what is left to gain."""
-        space, point, is_exact = self.space, self.point, self.space.hessian.is_exact
-        negligible = space.negligible_gain(point)
+        context, point, is_exact = self.context, self.point, self.context.hessian.is_exact
+        negligible = context.negligible_gain(point)
         gained = math.inf if self.passed is None else self.passed.point.f - point.f
         if gained > negligible:
             self.passes = 0
@@ -189,10 +199,10 @@ class SQP:
         if self.passes > IDLE_PASSES and self.passed is iterate:
             return True
         # BFGS knows too little of the curvature to be believed, and a fresh matrix nothing.
-        if not is_exact and space.linear_gain(point, iterate.y) > LINEAR_GAIN * negligible:
+        if not is_exact and context.linear_gain(point, iterate.y) > LINEAR_GAIN * negligible:
             return False
         at_warm_start = self.warm and not self.steps
-        if iterate.errors.violation > space.settings.major_feasibility_tolerance:
+        if iterate.errors.violation > context.settings.major_feasibility_tolerance:
             return at_warm_start
         gain = abs(float(point.gradient.dot(solution.step)))
         return gain <= negligible if is_exact else at_warm_start or gain <= 10 * negligible
@@ -206,56 +216,56 @@ class SQP:
 
     def _polished(self, iterate: Iterate, solution: QPSolution) -> Iterate:
         """The QP step in hand doubles the correct digits, and lands variables on their bounds."""
-        space, point = self.space, self.point
+        context, point = self.context, self.point
         off_bounds = solution.step[solution.states[: self.model.n] != 0].any()
         sizeable = (np.abs(solution.step) > 1e-8 * (1 + np.abs(point.x))).any()
-        if not (off_bounds or (sizeable and space.hessian.is_exact)):
+        if not (off_bounds or (sizeable and context.hessian.is_exact)):
             return iterate
-        trial = self.model.evaluate_fully(landing(space, point, solution.step, solution.states))
+        trial = self.model.evaluate_fully(landing(context, point, solution.step, solution.states))
         if trial is None:
             return iterate
-        final = space.iterate(trial, solution.y * self.model.has_objective, solution.states)
+        final = context.iterate(trial, solution.y * self.model.has_objective, solution.states)
         old, new = iterate.errors, final.errors
         closer = max(new.feasibility, new.optimality) <= max(old.feasibility, old.optimality)
-        if not (space.is_optimal(new) and (closer or off_bounds)):
+        if not (context.is_optimal(new) and (closer or off_bounds)):
             return iterate
         self.progress.record(final, 1.0)
         return final
 
     def _leave_saddle(self, iterate: Iterate, qp: QP) -> bool:
-        space, f = self.space, iterate.point.f
-        if not space.hessian.is_exact:
+        context, f = self.context, iterate.point.f
+        if not context.hessian.is_exact:
             return False
         no_better = self.saddle is not None and f >= self.saddle.point.f - 1e-8 * abs(f)
         if no_better or self.escapes >= SADDLE_ESCAPES:
             return False
-        point = saddle.escape(space, iterate, qp, self.y)
+        point = saddles.escape(context, iterate, qp, self.y)
         if point is None:
             return False
         self.escapes += 1
         self.saddle, self.passed, self.passes = iterate, None, 0
         self.point, self.y, self.length = point, iterate.y, 1.0
-        self.states = space.states_at(point)
+        self.states = context.states_at(point)
         self.subproblems.distance = largest(point.x - iterate.point.x)
         # The old point was feasible, and there is no call to stray far from feasibility now.
         self.filter = Filter(point.violation, max(2 * point.violation, 0.1))
-        self.watch.forget_records()
+        self.stalls.forget_records()
         self.progress.flags += "n"
         return True
 
     def _extended_step(self, qp: QP, solution: QPSolution) -> Step | None:
-        space = self.space
-        was_shifted = space.shift.level and space.hessian.is_exact
+        context = self.context
+        was_shifted = context.inertia.delta and context.hessian.is_exact
         if not (was_shifted and solution.solved and self.length == 1.0):
             return None
-        radius = min(3 * self.subproblems.distance, space.step_limit(self.point.x))
-        return try_extended(space, self.filter, self.point, qp, solution, radius)
+        radius = min(3 * self.subproblems.distance, context.step_limit(self.point.x))
+        return try_extended(context, self.filter, self.point, qp, solution, radius)
 
     def _take(self, step: Step, solution: QPSolution) -> None:
         self.subproblems.learn(self.point, solution, step)
         if self.model.has_objective:
             self.y = self.y + (step.length if self.y.any() else 1.0) * (solution.y - self.y)
-            self.space.hessian.update(self.point, step.point, self.y)
+            self.context.hessian.update(self.point, step.point, self.y)
         self.point, self.length = step.point, step.length
         self.steps += 1
 
@@ -263,40 +273,40 @@ class SQP:
         self.resets += 1
         if self.resets > RESETS:
             info = Info.UNDEFINED_REGION if "D" in self.progress.flags else Info.CANNOT_IMPROVE
-            return Outcome(info, self.watch.best or iterate)
+            return Outcome(info, self.stalls.best or iterate)
         self.filter.clear()
         self.progress.flags += "R"
-        if not self.space.hessian.reset():
+        if not self.context.hessian.reset():
             self.subproblems.shorten(solution, 100.0)
         return None
 
     def _restore(self, iterate: Iterate) -> Outcome | None:
-        space, model, entry, best = self.space, self.model, self.point, self.watch.best
+        context, model, entry, best = self.context, self.model, self.point, self.stalls.best
         self.restorations += 1
         if self.restorations > RESTORATIONS:
             return Outcome(Info.CANNOT_IMPROVE if best else Info.CANNOT_SATISFY, best or iterate)
         self.filter.remember(merit(entry))
-        noise = space.noise(entry)
+        noise = context.noise(entry)
         # Ask for more each time, and with no objective to come back to, for everything.
         goal = 0.1 ** min(self.restorations, 3) * entry.violation * model.has_objective
 
         def is_enough(point: Point) -> bool:
-            if space.is_nearly_exact(point):
+            if context.is_nearly_exact(point):
                 return True
             return point.violation <= goal and self.filter.admits(merit(point), noise)
 
-        outcome = restore(space, entry, is_enough)
+        outcome = restore(context, entry, is_enough)
         point = outcome.iterate.point
         if outcome.info != Info.FEASIBLE_POINT:
-            if not space.is_feasible(outcome.iterate.errors):
+            if not context.is_feasible(outcome.iterate.errors):
                 return outcome if best is None else Outcome(Info.CANNOT_IMPROVE, best)
             # The rows hold to the tolerance and can do no better, so ask no more of them.
-            model.absorb(point)
+            model.relax_rows(point)
         if not self.filter.admits(merit(point), noise):
             self.filter.clear()
         self.point, self.y, self.length = point, np.zeros(model.m), 1.0
-        self.states = space.states_at(point)
-        self.watch.note_restoration(point.violation)
-        self.subproblems = Subproblems(space, point, self.y, warm=False)
-        space.hessian.reset()
+        self.states = context.states_at(point)
+        self.stalls.note_restoration(point.violation)
+        self.subproblems = Subproblems(context, point, self.y, warm=False)
+        context.hessian.reset()
         return None

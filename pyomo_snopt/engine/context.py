@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_snopt.arrays import largest
-from pyomo_snopt.engine.filter import Merit
+from pyomo_snopt.engine.globalization.filter import Merit
 from pyomo_snopt.engine.hessians import Hessian
 from pyomo_snopt.engine.kkt import KKT, Curvature
-from pyomo_snopt.engine.model import Errors, Model, Point
+from pyomo_snopt.engine.kkt.inertia import InertiaCorrection
+from pyomo_snopt.engine.model.scaled import Errors, Model, Point
 from pyomo_snopt.engine.progress import Iterate, Progress
 from pyomo_snopt.engine.qp import QP, QPSolution, solve_qp
-from pyomo_snopt.engine.shift import Shift
 from pyomo_snopt.problem import Indices, Vector
 from pyomo_snopt.settings import Settings
 
@@ -20,13 +20,13 @@ QP_SHARE = 1e-3
 INTERIOR_ITERATIONS = 120
 
 
-class Workspace:
+class Context:
     def __init__(
         self, model: Model, hessian: Hessian, kkt: KKT, settings: Settings, progress: Progress
     ) -> None:
         self.model, self.hessian, self.kkt = model, hessian, kkt
         self.settings, self.progress = settings, progress
-        self.shift = Shift(kkt)
+        self.inertia = InertiaCorrection(kkt)
         #: A slow attempt makes way for the others after this many iterations.
         self.budget = (500 + 3 * model.n) * (1 if hessian.is_exact else 2)
         self.flat = Curvature(np.zeros(len(kkt.pattern.hessian_rows)), is_convex=True)
@@ -44,10 +44,8 @@ class Workspace:
         self, point: Point, gradient: Vector, elastic: float = np.inf, length: float = 1.0
     ) -> QP:
         """The QP at `point`, whose Hessian and Jacobian are loaded. Nonlinear rows are elastic."""
-        model, prices = self.model, self.per_nonlinear_row(elastic, np.inf)
-        return self.quadratic_program(
-            point.values, model.lower, model.upper, gradient, prices, length
-        )
+        model, z = self.model, self.per_nonlinear_row(elastic, np.inf)
+        return self.quadratic_program(point.values, model.lower, model.upper, gradient, z, length)
 
     def quadratic_program(
         self,
@@ -60,7 +58,7 @@ class Workspace:
     ) -> QP:
         return QP(
             self.kkt,
-            self.shift,
+            self.inertia,
             gradient,
             lower - values,
             upper - values,

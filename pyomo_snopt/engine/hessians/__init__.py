@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.kkt import Curvature
-from pyomo_snopt.engine.model import Model, Point
+from pyomo_snopt.engine.model.scaled import Model, Point
 from pyomo_snopt.problem import Indices, Vector
 from pyomo_snopt.settings import Settings
 

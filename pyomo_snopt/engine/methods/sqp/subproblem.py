@@ -11,10 +11,10 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_snopt.arrays import largest
-from pyomo_snopt.engine.line_search import Step
-from pyomo_snopt.engine.model import Point
+from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.globalization.line_search import Step
+from pyomo_snopt.engine.model.scaled import Point
 from pyomo_snopt.engine.qp import QP, QPSolution
-from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.problem import Indices, Vector
 
 ELASTIC_GROWTH = 100.0
@@ -28,21 +28,21 @@ HARD_CUT = 0.2
 
 
 class Subproblems:
-    def __init__(self, space: Workspace, point: Point, y: Vector, warm: bool) -> None:
-        self._space = space
+    def __init__(self, context: Context, point: Point, y: Vector, warm: bool) -> None:
+        self._context = context
         self.damping = 0.0
-        weight = space.settings.elastic_weight * max(1.0, largest(point.gradient))
+        weight = context.settings.elastic_weight * max(1.0, largest(point.gradient))
         self.elastic = max(weight, 10 * largest(y))
         #: The length of the last step, or a guess at the first.
         self.distance = 1e-3 if warm else 1.0
 
     def solve(self, point: Point, y: Vector, states: Indices) -> tuple[QP, QPSolution]:
-        space, model = self._space, self._space.model
+        context, model = self._context, self._context.model
         if model.has_objective:
-            space.kkt.load(space.hessian.at(point, y), point.jacobian, space.slope(point))
+            context.kkt.load(context.hessian.at(point, y), point.jacobian, context.slope(point))
         else:  # the shortest step that satisfies the linearized rows
             self.damping = 1e-3 / (1.0 + largest(point.x))
-            space.kkt.load(space.flat, point.jacobian, self.damping)
+            context.kkt.load(context.flat, point.jacobian, self.damping)
         dampings, raises = 2 * model.has_objective, 1
         while True:
             qp, solution = self._convexified(point, y, states)
@@ -54,7 +54,7 @@ class Subproblems:
                 wanted = min(10 * largest(solution.y), LARGEST_ELASTIC_WEIGHT)
                 self.elastic = max(self.elastic, wanted)
                 return qp, solution
-            space.progress.flags += "i"
+            context.progress.flags += "i"
             can_raise = raises and self.elastic < LARGEST_ELASTIC_WEIGHT
             if not can_raise or self.reduces_violation(point, solution, WANTED_PROGRESS):
                 return qp, solution
@@ -66,24 +66,24 @@ class Subproblems:
     ) -> bool:
         if solution.solved and not solution.is_elastic:
             return True
-        model = self._space.model
+        model = self._context.model
         linearized = model.shortfall(point.c + model.times(point.jacobian, solution.step))
         return float(np.abs(linearized).sum()) <= (1 - share) * point.violation + 1e-9
 
     def learn(self, point: Point, solution: QPSolution, step: Step) -> None:
         """Adjust the damping to how the line search from `point` went."""
-        space = self._space
+        context = self._context
         moved = step.point.x - point.x
-        length = space.reach(moved) if space.model.nonlinear_columns else largest(moved)
+        length = context.reach(moved) if context.model.nonlinear_columns else largest(moved)
         self.distance = max(length, 1e-8)
         if not step.was_cut:
             self.damping *= 0.1
             if self.damping and self.damping < 1e-3 * self._curvature(solution.step):
                 self.damping = 0.0
-        elif step.length < HARD_CUT and space.hessian.is_exact:
+        elif step.length < HARD_CUT and context.hessian.is_exact:
             # Near the rounding level a cut says nothing about the model.
             promised = abs(point.gradient.dot(solution.step))
-            if promised > 1e3 * space.noise(point).objective:
+            if promised > 1e3 * context.noise(point).objective:
                 self.shorten(solution, 0.3 / step.length)
 
     def shorten(self, solution: QPSolution, factor: float) -> None:
@@ -91,31 +91,31 @@ class Subproblems:
         self.damping += factor * max(self._curvature(solution.step), 0.0)
 
     def _convexified(self, point: Point, y: Vector, states: Indices) -> tuple[QP, QPSolution]:
-        space, shift = self._space, self._space.shift
-        damping = np.full(space.model.n, self.damping)
-        damping[space.model.nonlinear_columns :] += 1e-8 * space.slope(point)
+        context, shift = self._context, self._context.inertia
+        damping = np.full(context.model.n, self.damping)
+        damping[context.model.nonlinear_columns :] += 1e-8 * context.slope(point)
         shift.reset(damping)
-        qp = space.subproblem(point, point.gradient, self.elastic, self.distance)
-        solution = space.solve(qp, y, states)
+        qp = context.subproblem(point, point.gradient, self.elastic, self.distance)
+        solution = context.solve(qp, y, states)
         while self._climbs(point, solution.step) and shift.increase():
-            solution = space.solve(qp, y, states)
+            solution = context.solve(qp, y, states)
         is_long = largest(solution.step) > 2 * self.distance
         if solution.solved and is_long and shift.barely_suffices(solution.step):
             shift.increase(2.0)
-            solution = space.solve(qp, solution.y, solution.states)
+            solution = context.solve(qp, solution.y, solution.states)
         return qp, solution
 
     def _climbs(self, point: Point, step: Vector) -> bool:
         """A local solution of a nonconvex QP can lie uphill, beyond a ridge."""
-        kkt = self._space.kkt
+        kkt = self._context.kkt
         if kkt.is_convex or point.gradient.dot(step) <= 0:
             return False
         return self._curvature(step) < -1e-10 * kkt.stiffness
 
     def _damp_long_step(self, point: Point, solution: QPSolution) -> bool:
-        space = self._space
-        limit = space.step_limit(point.x)
-        reach = space.reach(solution.step) if solution.solved else largest(solution.step)
+        context = self._context
+        limit = context.step_limit(point.x)
+        reach = context.reach(solution.step) if solution.solved else largest(solution.step)
         if reach <= FAR_TOO_LONG * limit:
             return False
         self.shorten(solution, reach / limit - 1)
@@ -124,6 +124,6 @@ class Subproblems:
 
     def _curvature(self, step: Vector) -> float:
         """The QP's curvature along the step, per unit of squared length."""
-        space = self._space
-        bend = space.kkt.bend(step) + float(step.dot(space.shift.diagonal * step))
+        context = self._context
+        bend = context.kkt.bend(step) + float(step.dot(context.inertia.diagonal * step))
         return bend / max(float(step.dot(step)), 1e-300)

@@ -33,18 +33,18 @@ class Sides:
     def __len__(self) -> int:
         return len(self.index)
 
-    def gaps(self, v: Vector) -> Vector:
+    def slacks(self, v: Vector) -> Vector:
         return self.sign * (v[self.index] - self.bound)
 
     def gather(self, v: Vector) -> Vector:
         """How fast each gap grows along v."""
         return self.sign * v[self.index]
 
-    def scatter(self, prices: Vector) -> Vector:
+    def scatter(self, z: Vector) -> Vector:
         """The transpose of `gather`."""
         result = np.zeros(self._size)
-        result[self._below] = prices[: len(self._below)]
-        result[self._above] -= prices[len(self._below) :]
+        result[self._below] = z[: len(self._below)]
+        result[self._above] -= z[len(self._below) :]
         return result
 
     def total(self, values: Vector) -> Vector:

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_snopt.arrays import clip
-from pyomo_snopt.engine.linear_phase import project
-from pyomo_snopt.engine.model import Point
+from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.kkt.sides import inner_bounds
+from pyomo_snopt.engine.methods.projection import project
+from pyomo_snopt.engine.model.scaled import Point
 from pyomo_snopt.engine.progress import Outcome, unevaluated
-from pyomo_snopt.engine.sides import inner_bounds
-from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Vector
 
@@ -22,8 +22,8 @@ PUSHES = (1e-2, 1e-5)
 
 
 class Starts:
-    def __init__(self, space: Workspace) -> None:
-        self._space, self._model = space, space.model
+    def __init__(self, context: Context) -> None:
+        self._context, self._model = context, context.model
 
     @cached_property
     def _random(self) -> np.random.Generator:
@@ -40,14 +40,14 @@ class Starts:
 
     def nearest(self, x: Vector) -> Point | Outcome:
         model = self._model
-        first = project(self._space, x)
+        first = project(self._context, x)
         if not first.is_feasible:
             return Outcome(Info.INFEASIBLE_LINEAR, unevaluated(model, first.x, first.y))
         point = model.evaluate_fully(first.x)
         for size in NUDGES:
             if point is not None:
                 break
-            projection = project(self._space, self.nudged(x, size))
+            projection = project(self._context, self.nudged(x, size))
             point = model.evaluate_fully(projection.x) if projection.is_feasible else None
         if point is not None:
             return point
@@ -58,7 +58,7 @@ class Starts:
     def interior(self, x: Vector) -> Point | Outcome:
         """A point off the bounds that satisfies the linear rows."""
         for push in PUSHES:
-            projection = project(self._space, x, push)
+            projection = project(self._context, x, push)
             point = self._model.evaluate_fully(projection.x) if projection.is_feasible else None
             if point is not None:
                 return point

@@ -7,13 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from pyomo_snopt.arrays import EPSILON, clip, largest, step_to_boundary
-from pyomo_snopt.engine.barrier.path import Direction, Path, Trial
-from pyomo_snopt.engine.barrier.pilot import Action, Pilot
-from pyomo_snopt.engine.filter import Filter, Merit
+from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.globalization.filter import Filter, Merit
 from pyomo_snopt.engine.kkt import ROUGH
-from pyomo_snopt.engine.model import Point
+from pyomo_snopt.engine.methods.barrier.safeguards import Action, Safeguards
+from pyomo_snopt.engine.methods.barrier.subproblem import BarrierProblem, Direction, Trial
+from pyomo_snopt.engine.model.scaled import Point
 from pyomo_snopt.engine.progress import Iterate
-from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.problem import Vector
 
 SMALLEST_MU = 1e-16
@@ -31,39 +31,41 @@ Found = tuple[Trial, Direction, float]
 
 
 class Barrier:
-    def __init__(self, space: Workspace, point: Point, keep_linear_rows: bool) -> None:
-        self.space, self.model, self.n = space, space.model, space.model.n
-        self.path = Path(space.model, 1e-4 * space.settings.minor_feasibility_tolerance)
+    def __init__(self, context: Context, point: Point, keep_linear_rows: bool) -> None:
+        self.context, self.model, self.n = context, context.model, context.model.n
+        self.path = BarrierProblem(
+            context.model, 1e-4 * context.settings.minor_feasibility_tolerance
+        )
         self.current = self.path.begin(point, keep_linear_rows)
-        self.prices: Vector = np.ones(len(self.current.gaps))
+        self.z: Vector = np.ones(len(self.current.slacks))
         self.y: Vector = np.zeros(self.model.m)
-        limit = VIOLATION_ROOM * space.settings.violation_limit
+        limit = VIOLATION_ROOM * context.settings.violation_limit
         self.filter = Filter(self.current.merit.violation, limit)
         self.length = 0.0
         self.iterations_at_mu = 0
         #: How far the point is from stationary and feasible, complementarity aside.
         self.error = np.inf
-        self.pilot = Pilot(self.path, may_soften=not keep_linear_rows)
+        self.safeguards = Safeguards(self.path, may_soften=not keep_linear_rows)
         self._first_violation = max(self.current.merit.violation, 1.0)
 
     def run(self, budget: int) -> tuple[Iterate, bool]:
         """Return the last iterate, and whether mu has run its course."""
-        space = self.space
+        context = self.context
         horizon = 1e6 * (1.0 + largest(self.current.point.x))
         self._estimate_multipliers()
         for _ in range(budget):
             self.multipliers = self.model.multipliers(self.current.point, self.y)
             iterate = self._iterate(self.multipliers)
-            space.progress.flags += "b"
-            space.progress.record(iterate, self.length)
+            context.progress.flags += "b"
+            context.progress.record(iterate, self.length)
             if self._has_converged(iterate) or not self._lower_mu():
                 return iterate, True
-            space.progress.check_limits()
-            if largest(iterate.point.x) > horizon and space.is_feasible(iterate.errors):
+            context.progress.check_limits()
+            if largest(iterate.point.x) > horizon and context.is_feasible(iterate.errors):
                 break  # perhaps unbounded, which SQP finds out sooner
-            if space.runs_away(iterate.point) or not self._step():
+            if context.runs_away(iterate.point) or not self._step():
                 break
-            action, mu = self.pilot.steer(self.current, self.length)
+            action, mu = self.safeguards.steer(self.current, self.length)
             if action is Action.GIVE_UP:
                 break
             if action is Action.FORGET_MULTIPLIERS:
@@ -74,32 +76,32 @@ class Barrier:
 
     def _iterate(self, multipliers: Vector) -> Iterate:
         point, states = self.current.point, -self.path.fixed.astype(np.int8)
-        self.path.sides.mark(states, self.prices > self.current.gaps)
-        return self.space.iterate(point, self.y, states, multipliers)
+        self.path.sides.mark(states, self.z > self.current.slacks)
+        return self.context.iterate(point, self.y, states, multipliers)
 
     def _estimate_multipliers(self) -> None:
         """Least squares, unless they come out too large to trust."""
-        space, path, point, n = self.space, self.path, self.current.point, self.n
+        context, path, point, n = self.context, self.path, self.current.point, self.n
         if not self.model.nonlinear_rows:
             return
-        space.kkt.load(space.flat, point.jacobian, 1.0)
+        context.kkt.load(context.flat, point.jacobian, 1.0)
         diagonal = np.where(path.fixed, np.inf, 1.0)
         diagonal[n:] = np.where(path.free_rows, -np.inf, -1.0 / diagonal[n:])
-        if space.kkt.factor(diagonal):
-            rhs = path.sides.scatter(self.prices) - self.model.multipliers(point, self.y)
-            y = -space.kkt.solve(rhs * ~path.fixed, accuracy=ROUGH)[n:]
+        if context.kkt.factor(diagonal):
+            rhs = path.sides.scatter(self.z) - self.model.multipliers(point, self.y)
+            y = -context.kkt.solve(rhs * ~path.fixed, accuracy=ROUGH)[n:]
             if largest(y) < 1e3 * max(1.0, abs(self.model.weight)):
                 self.y = y
 
     def _has_converged(self, iterate: Iterate) -> bool:
         """Aim inside the tolerances, to leave room for the crossover."""
-        space, current, settings = self.space, self.current, self.space.settings
+        context, current, settings = self.context, self.current, self.context.settings
         return (
             iterate.errors.optimality <= 0.3 * settings.major_optimality_tolerance
-            and space.is_feasible(iterate.errors)
+            and context.is_feasible(iterate.errors)
             and largest(current.residual / self.model.scale[self.n :])
             <= 0.1 * settings.major_feasibility_tolerance
-            and float(current.gaps.dot(self.prices)) <= 10 * space.negligible_gain(iterate.point)
+            and float(current.slacks.dot(self.z)) <= 10 * context.negligible_gain(iterate.point)
         )
 
     def _set_mu(self, mu: float) -> None:
@@ -108,17 +110,19 @@ class Barrier:
 
     def _lower_mu(self) -> bool:
         """Lower mu if its subproblem is solved; return False when it can go no lower."""
-        space, path, current = self.space, self.path, self.current
+        context, path, current = self.context, self.path, self.current
         self.iterations_at_mu += 1
-        residual = self.multipliers - path.sides.scatter(self.prices - path.mu * path.tether)
+        residual = self.multipliers - path.sides.scatter(self.z - path.mu * path.damping)
         error = max(largest(residual * ~path.fixed), largest(current.residual))
         self.error = error
-        waiting = space.shift.level and self.iterations_at_mu < CONVEXITY_WAIT
-        if not self.length or path.softness or waiting:
+        waiting = context.inertia.delta and self.iterations_at_mu < CONVEXITY_WAIT
+        if not self.length or path.penalty or waiting:
             return True
         # Rounding in the residuals must not keep mu from falling.
-        error -= 1e-2 * space.settings.major_optimality_tolerance * max(1.0, 1e-2 * largest(self.y))
-        products = current.gaps * self.prices
+        error -= (
+            1e-2 * context.settings.major_optimality_tolerance * max(1.0, 1e-2 * largest(self.y))
+        )
+        products = current.slacks * self.z
         while max(error, largest(products - path.mu)) <= SUBPROBLEM_ERROR * path.mu:
             if path.mu <= SMALLEST_MU:
                 return False
@@ -136,43 +140,38 @@ class Barrier:
             return False
         trial, direction, self.length = found
         current = self.current
-        change = (self._targets - self.prices * direction.gaps) / current.gaps - self.prices
-        dual = step_to_boundary(self.prices, change, self._fraction())
-        prices = self.prices + dual * change
-        central = self.path.mu / trial.gaps
-        self.prices = clip(prices, 1e-10 * central, 1e10 * central)
+        change = (self._targets - self.z * direction.slacks) / current.slacks - self.z
+        dual = step_to_boundary(self.z, change, self._fraction())
+        z = self.z + dual * change
+        central = self.path.mu / trial.slacks
+        self.z = clip(z, 1e-10 * central, 1e10 * central)
         # With soft rows, a tiny step means that the Hessian lacks the penalty's multipliers.
-        lagging = self.path.softness and self.length < 1e-4
+        lagging = self.path.penalty and self.length < 1e-4
         self.y = self.y + (1.0 if lagging else self.length) * direction.y
-        self.space.hessian.update(current.point, trial.point, self.y)
+        self.context.hessian.update(current.point, trial.point, self.y)
         self.current = trial
         return True
 
     def _leap(self) -> Found | None:
         """Mehrotra's step, which lowers mu as far as it can go. It is tried when all is well."""
-        path, current, prices, mu = self.path, self.current, self.prices, self.path.mu
-        if (
-            self.space.shift.level
-            or 0 < self.length < LEAP_AFTER
-            or not len(prices)
-            or path.softness
-        ):
+        path, current, z, mu = self.path, self.current, self.z, self.path.mu
+        if self.context.inertia.delta or 0 < self.length < LEAP_AFTER or not len(z) or path.penalty:
             return None
         self._aim(0.0)
         affine = self._solve(current.residual, accuracy=ROUGH)
-        change = -prices * (1.0 + affine.gaps / current.gaps)
-        primal, dual = step_to_boundary(current.gaps, affine.gaps), step_to_boundary(prices, change)
+        change = -z * (1.0 + affine.slacks / current.slacks)
+        primal, dual = step_to_boundary(current.slacks, affine.slacks), step_to_boundary(z, change)
         if min(primal, dual) < LEAP_PREDICTOR:
             return None
-        total = float(current.gaps.dot(prices))
-        left = float((current.gaps + primal * affine.gaps).dot(prices + dual * change)) / total
-        target = max(min(left, 1.0) ** 3, 1e-3) * total / len(prices)
+        total = float(current.slacks.dot(z))
+        left = float((current.slacks + primal * affine.slacks).dot(z + dual * change)) / total
+        target = max(min(left, 1.0) ** 3, 1e-3) * total / len(z)
         # mu must not get far ahead of the other errors, or the iterates stick to wrong bounds.
         infeasibility = current.merit.violation / self._first_violation
         target = max(target, 1e-7 * self.error, 1e-2 * infeasibility**2, SMALLEST_MU)
         if target < mu:
             self._set_mu(target)
-        self._aim(path.mu - affine.gaps * change)
+        self._aim(path.mu - affine.slacks * change)
         found = self._search(self._solve(current.residual), shortest=0.9)
         if found is None and target < mu:
             self._set_mu(mu)
@@ -182,34 +181,34 @@ class Barrier:
         return min(max(0.99, 1 - self.path.mu), 1 - 1e-6)
 
     def _factor(self) -> bool:
-        space, path, point, n = self.space, self.path, self.current.point, self.n
-        self._ratio = self.prices / self.current.gaps
+        context, path, point, n = self.context, self.path, self.current.point, self.n
+        self._ratio = self.z / self.current.slacks
         diagonal = self._diagonal = path.sides.total(self._ratio)
         diagonal[path.fixed] = np.inf
         diagonal[n:] = -1.0 / diagonal[n:]
         self._give = np.where(path.free_rows, 0.0, -diagonal[n:])
-        diagonal[n:] -= path.softness
-        slope = max(space.slope(point), path.mu)
-        space.kkt.load(space.hessian.at(point, self.y), point.jacobian, slope)
-        space.shift.reset()
-        space.progress.minors += 1
-        return space.shift.factor(diagonal)
+        diagonal[n:] -= path.penalty
+        slope = max(context.slope(point), path.mu)
+        context.kkt.load(context.hessian.at(point, self.y), point.jacobian, slope)
+        context.inertia.reset()
+        context.progress.minors += 1
+        return context.inertia.factor(diagonal)
 
     def _aim(self, targets: Vector | float) -> None:
         """Choose what the next solves try to make of each product of gap and price."""
         path, self._targets = self.path, targets
-        prices = targets / self.current.gaps - path.mu * path.tether
-        self._pull = path.sides.scatter(prices) - self.multipliers
+        z = targets / self.current.slacks - path.mu * path.damping
+        self._pull = path.sides.scatter(z) - self.multipliers
         self._pull[path.fixed] = 0.0
 
     def _newton_direction(self) -> Direction | None:
-        shift = self.space.shift
+        shift = self.context.inertia
         self._aim(self.path.mu)
         while True:
             direction = self._solve(self.current.residual)
             if not np.isfinite(direction.v.sum()):
                 return None
-            from_bounds = float(self._ratio.dot(direction.gaps**2)) if shift.level else 0.0
+            from_bounds = float(self._ratio.dot(direction.slacks**2)) if shift.delta else 0.0
             if not shift.barely_suffices(direction.v[: self.n], from_bounds):
                 return direction
             if not (shift.increase(2.0) and shift.factor(self._diagonal)):
@@ -218,28 +217,28 @@ class Barrier:
     def _solve(self, residual: Vector, accuracy: float = 1e-6) -> Direction:
         n, pull = self.n, self._pull
         rhs = np.concatenate(
-            (pull[:n], self._give * pull[n:] - residual - self.path.softness * self.y)
+            (pull[:n], self._give * pull[n:] - residual - self.path.penalty * self.y)
         )
-        v = self.space.kkt.solve(rhs, accuracy)
+        v = self.context.kkt.solve(rhs, accuracy)
         y = -v[n:]
         v[n:] = self._give * (pull[n:] - y)
         return Direction(v, y, self.path.sides.gather(v))
 
     def _longest(self, direction: Direction) -> float:
-        space, current = self.space, self.current
-        limit = STEP_ROOM * space.step_limit(current.point.x)
-        inside = step_to_boundary(current.gaps, direction.gaps, self._fraction())
-        return min(limit / max(space.reach(direction.v), 1e-300), inside)
+        context, current = self.context, self.current
+        limit = STEP_ROOM * context.step_limit(current.point.x)
+        inside = step_to_boundary(current.slacks, direction.slacks, self._fraction())
+        return min(limit / max(context.reach(direction.v), 1e-300), inside)
 
     def _search(self, direction: Direction, shortest: float) -> Found | None:
         current, point = self.current, self.current.point
-        central = self.path.mu * (1.0 / current.gaps - self.path.tether)
-        slope = float(point.gradient.dot(direction.v[: self.n]) - central.dot(direction.gaps))
-        if self.path.softness:
+        central = self.path.mu * (1.0 / current.slacks - self.path.damping)
+        slope = float(point.gradient.dot(direction.v[: self.n]) - central.dot(direction.slacks))
+        if self.path.penalty:
             slope -= float(
-                current.residual.dot(current.residual / self.path.softness + self.y + direction.y)
+                current.residual.dot(current.residual / self.path.penalty + self.y + direction.y)
             )
-        noise = self.space.noise(point)
+        noise = self.context.noise(point)
         noise = Merit(
             noise.objective + 10 * EPSILON * abs(current.merit.objective), noise.violation
         )
@@ -255,7 +254,7 @@ class Barrier:
             if trial is not None and passes(trial):
                 return trial, direction, length
             if trial is not None and length == first:
-                correct = self._correct_soft if self.path.softness else self._correct
+                correct = self._correct_soft if self.path.penalty else self._correct
                 found = correct(trial, direction, length, passes)
                 if found is not None:
                     return found
@@ -267,7 +266,7 @@ class Barrier:
     ) -> Found | None:
         """One second-order correction, for what the linearized rows missed at `trial`."""
         current = self.current
-        promised = -self.path.softness * (self.y + direction.y)
+        promised = -self.path.penalty * (self.y + direction.y)
         missed = trial.residual - (1 - length) * current.residual - length * promised
         direction = self._solve(current.residual + missed / length)
         length = min(length, self._longest(direction))

@@ -2,7 +2,7 @@
 
 A local method fails for local reasons: a start on a ridge of the violation, a scaling that hides
 a valley, a bound hit too early. Each rung changes one of these. Only optimality, unboundedness
-and infeasible linear rows end the ladder; "infeasible" otherwise stands only if all rungs agree.
+and infeasible linear rows end the strategy; "infeasible" otherwise stands only if all rungs agree.
 """
 
 from __future__ import annotations
@@ -12,15 +12,15 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_snopt.engine.barrier import run_barrier
+from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.hessians import choose_hessian
-from pyomo_snopt.engine.model import Point
+from pyomo_snopt.engine.methods.barrier import run_barrier
+from pyomo_snopt.engine.methods.restoration import restore
+from pyomo_snopt.engine.methods.sqp.method import SQP
+from pyomo_snopt.engine.methods.starts import Starts
+from pyomo_snopt.engine.model.scaled import Point
+from pyomo_snopt.engine.model.scaling import Columns, scaled
 from pyomo_snopt.engine.progress import Halt, Outcome, unmeasured
-from pyomo_snopt.engine.restoration import restore
-from pyomo_snopt.engine.scaling import Columns, scaled
-from pyomo_snopt.engine.sqp import SQP
-from pyomo_snopt.engine.starts import Starts
-from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import AT_LOWER, AT_UPPER, Start, Vector
 
@@ -37,24 +37,24 @@ CANNOT_START = (
 )
 
 
-class Ladder:
-    def __init__(self, space: Workspace, start: Start, x: Vector) -> None:
-        """`space` has the user's scaling, and so has the start point `x`."""
-        self._space, self._model, self._start, self._x = space, space.model, start, x
-        self._starts = Starts(space)
-        lower, upper = space.model.lower, space.model.upper
+class Strategy:
+    def __init__(self, context: Context, start: Start, x: Vector) -> None:
+        """`context` has the user's scaling, and so has the start point `x`."""
+        self._context, self._model, self._start, self._x = context, context.model, start, x
+        self._starts = Starts(context)
+        lower, upper = context.model.lower, context.model.upper
         bounded = np.isfinite(lower) | np.isfinite(upper)
         self._inequalities = int(np.count_nonzero(bounded & (lower < upper)))
-        self._is_small = space.model.n + space.model.m <= SMALL
+        self._is_small = context.model.n + context.model.m <= SMALL
         self._paused: dict[Outcome, SQP] = {}
-        self._budget = space.budget
+        self._budget = context.budget
         #: The workspace of the latest attempt.
-        self.latest = space
+        self.latest = context
 
     def climb(self) -> Outcome:
         outcomes: list[Outcome] = []
         for attempt in self._rungs():
-            self._space.progress.flags += "r" * bool(outcomes)
+            self._context.progress.flags += "r" * bool(outcomes)
             outcome = attempt()
             if not outcomes and outcome.info == Info.OPTIMAL and self._may_be_trapped(outcome):
                 return self._second_opinion(outcome)
@@ -65,21 +65,21 @@ class Ladder:
         best = min(outcomes, key=self._rank)
         if best in self._paused:
             best = self._paused[best].run()
-        tolerance = self._space.settings.major_optimality_tolerance
+        tolerance = self._context.settings.major_optimality_tolerance
         if best.info == Info.CANNOT_IMPROVE and best.iterate.errors.optimality <= tolerance**0.5:
             best.info = Info.ACCURACY_NOT_REACHED
         return best
 
     def _may_be_trapped(self, outcome: Outcome) -> bool:
         """Whether a small problem has settled on bounds that were chosen where it was nonconvex."""
-        model, space = self._model, self.latest
-        eligible = self._is_small and self._start.kind == "cold" and space.hessian.is_exact
+        model, context = self._model, self.latest
+        eligible = self._is_small and self._start.kind == "cold" and context.hessian.is_exact
         on_bounds = (outcome.iterate.states != 0) & (model.lower < model.upper)
-        return eligible and space.shift.was_needed and bool(on_bounds.any())
+        return eligible and context.inertia.was_needed and bool(on_bounds.any())
 
     def _second_opinion(self, first: Outcome) -> Outcome:
         """The barrier method keeps off the bounds until late, and may find a lower minimum."""
-        progress, iterate = self._space.progress, first.iterate
+        progress, iterate = self._context.progress, first.iterate
         if progress.majors + SECOND_OPINION_BUDGET >= progress.settings.major_iterations_limit:
             return first
         margin = 100 * self.latest.negligible_gain(iterate.point) / abs(iterate.model.weight)
@@ -100,7 +100,7 @@ class Ladder:
     def _rank(self, outcome: Outcome) -> tuple[float, float]:
         """Feasible outcomes by objective, then the others by violation, mere failures last."""
         iterate = outcome.iterate
-        if self._space.is_feasible(iterate.errors) and outcome.info != Info.CANNOT_SATISFY:
+        if self._context.is_feasible(iterate.errors) and outcome.info != Info.CANNOT_SATISFY:
             return 0.0, iterate.cost
         return 2.0 if outcome.info == Info.CANNOT_SATISFY else 1.0, iterate.errors.violation
 
@@ -109,7 +109,7 @@ class Ladder:
         small = self._is_small
         if self._start.kind != "cold":
             yield partial(self._sqp, x, Columns.BY_MAGNITUDE, warm=True)
-        barrier_first = self._inequalities > MANY_INEQUALITIES and self._space.hessian.is_exact
+        barrier_first = self._inequalities > MANY_INEQUALITIES and self._context.hessian.is_exact
         if barrier_first:
             yield partial(self._barrier, is_first=True)
         yield partial(self._sqp, x, Columns.EQUILIBRATED if small else Columns.TEMPERED)
@@ -120,18 +120,18 @@ class Ladder:
         if small:
             yield lambda: self._sqp(nudged(x, 1.0), Columns.AS_GIVEN)
 
-    def _workspace(
+    def _new_context(
         self, point: Point, columns: Columns, warm: bool, barriers: int = 0
-    ) -> tuple[Workspace, Point]:
-        space = self._space
+    ) -> tuple[Context, Point]:
+        context = self._context
         model = scaled(
-            self._model, point, columns if space.settings.scale else None, warm, barriers
+            self._model, point, columns if context.settings.scale else None, warm, barriers
         )
-        hessian = choose_hessian(model, space.settings)
-        self.latest = Workspace(model, hessian, space.kkt, space.settings, space.progress)
+        hessian = choose_hessian(model, context.settings)
+        self.latest = Context(model, hessian, context.kkt, context.settings, context.progress)
         point = model.adopt(point, self._model)
-        if space.progress.latest is None:  # something to return if the first QP is cut short
-            space.progress.latest = unmeasured(model, point, np.zeros(model.m))
+        if context.progress.latest is None:  # something to return if the first QP is cut short
+            context.progress.latest = unmeasured(model, point, np.zeros(model.m))
         return self.latest, point
 
     def _run(self, sqp: SQP) -> Outcome:
@@ -144,34 +144,34 @@ class Ladder:
         first = self._starts.nearest(x)
         if isinstance(first, Outcome):
             return first
-        space, point = self._workspace(first, columns, warm)
-        model, start, n = space.model, self._start, space.model.n
-        noticeable = 10 * space.primal_tolerance[n:] + 1e-13 * np.abs(point.c)
+        context, point = self._new_context(first, columns, warm)
+        model, start, n = context.model, self._start, context.model.n
+        noticeable = 10 * context.primal_tolerance[n:] + 1e-13 * np.abs(point.c)
         if (np.abs(point.shortfall) > noticeable)[model.nonlinear_rows :].any():
-            model.absorb(point, model.nonlinear_rows)  # they agree only to within the tolerance
-        y, states = np.zeros(model.m), space.states_at(point)
+            model.relax_rows(point, model.nonlinear_rows)  # they agree only to within the tolerance
+        y, states = np.zeros(model.m), context.states_at(point)
         if warm and start.pi is not None and model.has_objective:
             y = start.pi[model.kept[n:] - n] * model.weight / model.scale[n:]
         if warm and start.hs is not None:
             hs = start.hs[model.kept]
             states = np.where(hs == AT_LOWER, -1, hs == AT_UPPER).astype(np.int8)
         if warm and start.kind == "hot":
-            space.hessian.recall(getattr(start.memory, "curvature", None))
-        return self._run(SQP(space, point, y, states, warm))
+            context.hessian.recall(getattr(start.memory, "curvature", None))
+        return self._run(SQP(context, point, y, states, warm))
 
     def _feasibility_first(self) -> Outcome:
         """Reach the constraints before looking at the objective, which may be what leads astray."""
         first = self._starts.nearest(self._x)
         if isinstance(first, Outcome):
             return first
-        space, point = self._workspace(first, Columns.AS_GIVEN, warm=False)
-        if not space.is_nearly_exact(point):
-            outcome = restore(space, point, space.is_nearly_exact)
-            if not space.is_feasible(outcome.iterate.errors):
+        context, point = self._new_context(first, Columns.AS_GIVEN, warm=False)
+        if not context.is_nearly_exact(point):
+            outcome = restore(context, point, context.is_nearly_exact)
+            if not context.is_feasible(outcome.iterate.errors):
                 return outcome
             point = outcome.iterate.point
-        y = np.zeros(space.model.m)
-        return self._run(SQP(space, point, y, space.states_at(point), warm=False))
+        y = np.zeros(context.model.m)
+        return self._run(SQP(context, point, y, context.states_at(point), warm=False))
 
     def _barrier(self, is_first: bool) -> Outcome:
         """As the first rung it spares itself the linear phase, which costs as much as it does."""
@@ -181,16 +181,16 @@ class Ladder:
         first = begin(self._x)
         if isinstance(first, Outcome):
             return first
-        space, point = self._workspace(first, Columns.TEMPERED, False, self._inequalities)
+        context, point = self._new_context(first, Columns.TEMPERED, False, self._inequalities)
         budget = min(self._budget, BARRIER_BUDGET)
-        outcome = run_barrier(space, point, budget, keep_linear_rows=not is_first)
+        outcome = run_barrier(context, point, budget, keep_linear_rows=not is_first)
         iterate = outcome.iterate
         if outcome.info == Info.CANNOT_IMPROVE:
             if iterate.point.violation > 0.5 * max(point.violation, 1.0):
                 return Outcome(Info.CANNOT_SATISFY, iterate)  # no better a start than the user's
-            x = space.model.user_x(iterate.point.x) * model.scale[: model.n]
+            x = context.model.user_x(iterate.point.x) * model.scale[: model.n]
             return self._sqp(x, Columns.TEMPERED)
         if outcome.info == Info.ACCURACY_NOT_REACHED:
             y = iterate.y * model.has_objective
-            return self._run(SQP(space, iterate.point, y, iterate.states, warm=True))
+            return self._run(SQP(context, iterate.point, y, iterate.states, warm=True))
         return outcome

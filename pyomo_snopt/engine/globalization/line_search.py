@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_snopt.arrays import EPSILON, largest
-from pyomo_snopt.engine.filter import Filter, Merit
-from pyomo_snopt.engine.model import Point
+from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.globalization.filter import Filter, Merit
+from pyomo_snopt.engine.model.scaled import Point
 from pyomo_snopt.engine.qp import QP, QPSolution, extend, solve_by_active_set
-from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.problem import Indices, Vector
 
 #: An infeasible point that allows no longer step than this is better left to restoration.
@@ -34,9 +34,9 @@ def merit(point: Point) -> Merit:
     return Merit(point.f, point.violation)
 
 
-def landing(space: Workspace, point: Point, step: Vector, states: Indices) -> Vector:
+def landing(context: Context, point: Point, step: Vector, states: Indices) -> Vector:
     """x + step, with the variables that the QP holds exactly on their bounds."""
-    model, x = space.model, point.x + step
+    model, x = context.model, point.x + step
     held = states[: model.n]
     if held.any():
         bound = np.where(held < 0, model.lower[: model.n], model.upper[: model.n])
@@ -46,12 +46,12 @@ def landing(space: Workspace, point: Point, step: Vector, states: Indices) -> Ve
 
 
 def search(
-    space: Workspace, filter_: Filter, point: Point, qp: QP, solution: QPSolution, feasible: bool
+    context: Context, filter_: Filter, point: Point, qp: QP, solution: QPSolution, feasible: bool
 ) -> Step | None:
-    model, step = space.model, solution.step
-    current, noise = merit(point), space.noise(point)
+    model, step = context.model, solution.step
+    current, noise = merit(point), context.noise(point)
     slope = float(point.gradient.dot(step))
-    first = length = _first_length(space, point, step)
+    first = length = _first_length(context, point, step)
     shortest = first * (SHORTEST if feasible else SHORTEST_WHILE_INFEASIBLE)
     bend: Vector | float = 0.0
     filter_.begin_search(point.violation)
@@ -62,55 +62,55 @@ def search(
 
     while length >= shortest:
         if length == 1.0:
-            x = landing(space, point, step, solution.states)
+            x = landing(context, point, step, solution.states)
         else:
             x = point.x + length * (step + length * bend)
         if (x == point.x).all():
             break
         trial = model.evaluate(x)
         if trial is None:
-            space.progress.flags += "D"
+            context.progress.flags += "D"
             length, shortest = 0.25 * length, first * SHORTEST
             continue
         if passes(trial):
             return Step(trial, length, length < first)
         if length == 1.0 and model.nonlinear_rows and trial.violation > 0:
-            again, corrected = _corrected(space, point, qp, solution, trial)
+            again, corrected = _corrected(context, point, qp, solution, trial)
             if again is not None and passes(again):
                 return Step(again, 1.0)
             if again is not None and again.violation <= 0.9 * trial.violation:
                 bend = corrected.step - step
         length *= _shrinkage(point, trial, slope * length, noise)
-        space.progress.check_time()
+        context.progress.check_time()
     return None
 
 
 def try_extended(
-    space: Workspace, filter_: Filter, point: Point, qp: QP, solution: QPSolution, radius: float
+    context: Context, filter_: Filter, point: Point, qp: QP, solution: QPSolution, radius: float
 ) -> Step | None:
     """Try the one step that `extend` proposes. It is a gamble, so it has more to prove."""
     longer = extend(qp, solution, radius)
-    if longer is None or _first_length(space, point, longer.step) < 1.0:
+    if longer is None or _first_length(context, point, longer.step) < 1.0:
         return None
-    trial = space.model.evaluate(point.x + longer.step)
-    if trial is not None and space.model.nonlinear_rows and trial.violation > 0:
-        trial = _corrected(space, point, qp, longer, trial)[0] or trial
+    trial = context.model.evaluate(point.x + longer.step)
+    if trial is not None and context.model.nonlinear_rows and trial.violation > 0:
+        trial = _corrected(context, point, qp, longer, trial)[0] or trial
     if trial is None:
         return None
-    prices = np.abs(solution.y)
-    penalty = float(prices.dot(np.abs(trial.shortfall) - np.abs(point.shortfall)))
+    z = np.abs(solution.y)
+    penalty = float(z.dot(np.abs(trial.shortfall) - np.abs(point.shortfall)))
     slope = float(point.gradient.dot(longer.step))
     if trial.f + penalty > point.f + 0.25 * min(point.gradient.dot(solution.step), 0.0):
         return None
-    accepted = filter_.accepts(merit(point), merit(trial), slope, 1.0, space.noise(point))
-    return Step(trial, 1.0) if accepted and space.model.differentiate(trial) else None
+    accepted = filter_.accepts(merit(point), merit(trial), slope, 1.0, context.noise(point))
+    return Step(trial, 1.0) if accepted and context.model.differentiate(trial) else None
 
 
 def _corrected(
-    space: Workspace, point: Point, qp: QP, solution: QPSolution, trial: Point
+    context: Context, point: Point, qp: QP, solution: QPSolution, trial: Point
 ) -> tuple[Point | None, QPSolution]:
     """Solve the QP again, with each row moved by what its linearization missed at `trial`."""
-    model = space.model
+    model = context.model
     missed = np.zeros(len(qp.lower))
     missed[model.n :] = trial.c - point.c - model.times(point.jacobian, solution.step)
     missed[model.n + model.nonlinear_rows :] = 0.0
@@ -118,20 +118,20 @@ def _corrected(
     if solution.gradient is not None:
         moved.gradient = solution.gradient
     corrected = solve_by_active_set(moved, solution, patience=1, may_shift=False)
-    space.progress.minors += corrected.iterations
+    context.progress.minors += corrected.iterations
     if not corrected.solved or largest(corrected.step - solution.step) > largest(solution.step):
         return None, solution
-    return model.evaluate(landing(space, point, corrected.step, corrected.states)), corrected
+    return model.evaluate(landing(context, point, corrected.step, corrected.states)), corrected
 
 
-def _first_length(space: Workspace, point: Point, step: Vector) -> float:
-    length = space.step_limit(point.x) / max(space.reach(step), 1e-300)
-    if space.shift.level:
+def _first_length(context: Context, point: Point, step: Vector) -> float:
+    length = context.step_limit(point.x) / max(context.reach(step), 1e-300)
+    if context.inertia.delta:
         # Where the model is nonconvex, each variable's own size is the safer yardstick.
-        relative = space.reach(step / (1.0 + np.abs(point.x)))
-        length = min(length, space.settings.major_step_limit / max(relative, 1e-300))
+        relative = context.reach(step / (1.0 + np.abs(point.x)))
+        length = min(length, context.settings.major_step_limit / max(relative, 1e-300))
     if length < 1.0:
-        space.progress.flags += "l"
+        context.progress.flags += "l"
     return min(length, 1.0)
 
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_snopt.arrays import largest
-from pyomo_snopt.engine.model import Point
+from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.model.scaled import Point
 from pyomo_snopt.engine.progress import Iterate
 from pyomo_snopt.engine.qp import QP
-from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.problem import Mask, Vector
 
 #: Curvature above minus this share of the Hessian's size may be an error in the multipliers.
@@ -18,51 +18,51 @@ NEGLIGIBLE = 1e-6
 INVERSE_ITERATIONS = 20
 
 
-def has_loose_bounds(space: Workspace, iterate: Iterate) -> bool:
+def has_loose_bounds(context: Context, iterate: Iterate) -> bool:
     """Whether the QP holds a bound whose multiplier is zero, and so may hide negative curvature."""
-    return bool((_held(space, iterate) != (iterate.states != 0)).any())
+    return bool((_held(context, iterate) != (iterate.states != 0)).any())
 
 
-def _held(space: Workspace, iterate: Iterate) -> Mask:
-    model = space.model
-    binding = np.abs(model.multipliers(iterate.point, iterate.y)) > 1e3 * space.dual_tolerance
+def _held(context: Context, iterate: Iterate) -> Mask:
+    model = context.model
+    binding = np.abs(model.multipliers(iterate.point, iterate.y)) > 1e3 * context.dual_tolerance
     held: Mask = (binding & (iterate.states != 0)) | (model.lower == model.upper)
     return held
 
 
-def escape(space: Workspace, iterate: Iterate, qp: QP, loaded_y: Vector) -> Point | None:
+def escape(context: Context, iterate: Iterate, qp: QP, loaded_y: Vector) -> Point | None:
     """Return a nearby point with a lower Lagrangian, if curvature shows one.
 
     The KKT matrix holds the exact Hessian at `iterate`, for the multipliers `loaded_y`.
     """
-    kkt, point, count = space.kkt, iterate.point, space.model.nonlinear_rows
+    kkt, point, count = context.kkt, iterate.point, context.model.nonlinear_rows
     if largest((iterate.y - loaded_y)[:count]) > 1e-2 * largest(iterate.y[:count]):
-        kkt.load(space.hessian.at(point, iterate.y), point.jacobian, space.slope(point))
-    elif not space.shift.diagonal[: space.model.nonlinear_columns].any() and not has_loose_bounds(
-        space, iterate
-    ):
+        kkt.load(context.hessian.at(point, iterate.y), point.jacobian, context.slope(point))
+    elif not context.inertia.diagonal[
+        : context.model.nonlinear_columns
+    ].any() and not has_loose_bounds(context, iterate):
         return None  # the QP's own factors have shown the Hessian to be positive definite
     if kkt.is_convex:
         return None
-    held = _held(space, iterate)
-    direction = _negative_direction(space, held)
+    held = _held(context, iterate)
+    direction = _negative_direction(context, held)
     if direction is None:
         return None
     curvature = kkt.curvature
     for sign in (1.0, -1.0):
-        step = _feasible_part(space, iterate, qp, held, sign * (1 + largest(point.x)) * direction)
+        step = _feasible_part(context, iterate, qp, held, sign * (1 + largest(point.x)) * direction)
         kkt.load(curvature, point.jacobian, 0.0)
         bend = kkt.bend(step)
         if bend < -NEGLIGIBLE * kkt.stiffness * step.dot(step):
-            found = _descend(space, iterate, step, bend)
+            found = _descend(context, iterate, step, bend)
             if found is not None:
                 return found
     return None
 
 
-def _negative_direction(space: Workspace, held: Mask) -> Vector | None:
+def _negative_direction(context: Context, held: Mask) -> Vector | None:
     """Inverse iteration with the smallest shift that makes the reduced Hessian definite."""
-    kkt, n = space.kkt, space.model.n
+    kkt, n = context.kkt, context.model.n
     floor = shift = NEGLIGIBLE * kkt.stiffness
     rows = np.where(held[n:], 0.0, -np.inf)
     while not kkt.factor(np.concatenate((np.where(held[:n], np.inf, shift), rows)), shift):
@@ -80,21 +80,21 @@ def _negative_direction(space: Workspace, held: Mask) -> Vector | None:
     return direction
 
 
-def _feasible_part(space: Workspace, iterate: Iterate, qp: QP, held: Mask, step: Vector) -> Vector:
+def _feasible_part(context: Context, iterate: Iterate, qp: QP, held: Mask, step: Vector) -> Vector:
     """Project a step onto the linearized constraints, keeping the held ones where they are."""
-    space.kkt.load(space.flat, iterate.point.jacobian, 1.0)
-    space.shift.reset(1.0)
+    context.kkt.load(context.flat, iterate.point.jacobian, 1.0)
+    context.inertia.reset(1.0)
     lower, upper = (
         np.where(held, 0.0, side) for side in (np.minimum(qp.lower, 0), np.maximum(qp.upper, 0))
     )
     projection = replace(qp, gradient=-step, lower=lower, upper=upper, length=largest(step))
-    solution = space.solve(projection, np.zeros(space.model.m), iterate.states)
+    solution = context.solve(projection, np.zeros(context.model.m), iterate.states)
     return solution.step if solution.solved else np.zeros(len(step))
 
 
-def _descend(space: Workspace, iterate: Iterate, step: Vector, bend: float) -> Point | None:
-    model, point = space.model, iterate.point
-    least = space.negligible_gain(point)
+def _descend(context: Context, iterate: Iterate, step: Vector, bend: float) -> Point | None:
+    model, point = context.model, iterate.point
+    least = context.negligible_gain(point)
     length = 1.0
     while -0.25 * length**2 * bend > least:
         trial = model.evaluate(point.x + length * step)

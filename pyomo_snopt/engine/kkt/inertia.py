@@ -15,7 +15,7 @@ import numpy as np
 from pyomo_snopt.engine.kkt import KKT
 from pyomo_snopt.problem import Vector
 
-FIRST_LEVEL, SMALLEST_LEVEL, LARGEST_LEVEL = 1e-4, 1e-14, 1e12
+FIRST_DELTA, SMALLEST_DELTA, LARGEST_DELTA = 1e-4, 1e-14, 1e12
 #: Growth is faster the first time, when nothing is known of the level needed.
 FIRST_GROWTH, GROWTH, DECAY = 10.0, 4.0, 3.0
 #: Every variable gets this share of the largest weight. That bends the step towards steepest
@@ -25,20 +25,20 @@ COMMON_SHARE = 0.3
 MARGIN = 0.3
 
 
-class Shift:
+class InertiaCorrection:
     def __init__(self, kkt: KKT) -> None:
         self._kkt = kkt
-        self._last_level = self.level = 0.0
+        self._last_delta = self.delta = 0.0
 
     @property
     def was_needed(self) -> bool:
         """Whether any subproblem so far has been nonconvex."""
-        return bool(self.level or self._last_level)
+        return bool(self.delta or self._last_delta)
 
     def reset(self, damping: Vector | float = 0.0) -> None:
         """Start again from no convexification, after the KKT matrix has been loaded."""
-        self._last_level = self.level or self._last_level
-        self.level = 0.0
+        self._last_delta = self.delta or self._last_delta
+        self.delta = 0.0
         self._weights: Vector | None = None
         self._damping = self.diagonal = np.zeros(self._kkt.n) + damping
 
@@ -46,18 +46,18 @@ class Shift:
         """Raise the level; return False when that can no longer help."""
         if self._weights is None:
             self._weights = self._dominance_weights()
-        if self.level:
-            self.level *= growth or (GROWTH if self._last_level else FIRST_GROWTH)
-        elif self._last_level:
-            self.level = max(min(self._last_level, 1.0) / DECAY, SMALLEST_LEVEL)
+        if self.delta:
+            self.delta *= growth or (GROWTH if self._last_delta else FIRST_GROWTH)
+        elif self._last_delta:
+            self.delta = max(min(self._last_delta, 1.0) / DECAY, SMALLEST_DELTA)
         else:
-            self.level = FIRST_LEVEL
-        self.diagonal = self._damping + self.level * self._weights
-        return self.level < LARGEST_LEVEL
+            self.delta = FIRST_DELTA
+        self.diagonal = self._damping + self.delta * self._weights
+        return self.delta < LARGEST_DELTA
 
     def barely_suffices(self, step: Vector, other_curvature: float = 0.0) -> bool:
         """Whether H cancels most of the shift along `step`, which is then too long to trust."""
-        if not self.level:
+        if not self.delta:
             return False
         added = float(step.dot(self.diagonal * step))
         return self._kkt.bend(step) + other_curvature + added < MARGIN * added
@@ -70,7 +70,7 @@ class Shift:
             shifted[: kkt.n] += self.diagonal
             if kkt.factor(shifted, self.diagonal):
                 return True
-            if self.level >= 1.0 and kkt.regularize_more():
+            if self.delta >= 1.0 and kkt.regularize_more():
                 continue  # H is dominant by now, so the fault lies with rounding
             if not (may_increase and self.increase()):
                 return False

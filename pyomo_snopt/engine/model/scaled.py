@@ -16,7 +16,7 @@ import numpy as np
 
 from pyomo_snopt import optimality
 from pyomo_snopt.arrays import clip, largest
-from pyomo_snopt.engine.structure import Structure
+from pyomo_snopt.engine.model.structure import Structure
 from pyomo_snopt.problem import Problem, Vector
 from pyomo_snopt.signals import Undefined
 
@@ -127,7 +127,7 @@ class Model:
     def shortfall(self, c: Vector) -> Vector:
         return clip(c, self.lower[self.n :], self.upper[self.n :]) - c
 
-    def absorb(self, point: Point, first_row: int = 0) -> None:
+    def relax_rows(self, point: Point, first_row: int = 0) -> None:
         """Move the rows' bounds just enough to admit `point`. Feasibility still uses the user's."""
         lower, upper = self.lower[self.n + first_row :], self.upper[self.n + first_row :]
         equality, shortfall = lower == upper, point.shortfall[first_row:]

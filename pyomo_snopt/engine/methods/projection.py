@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_snopt.arrays import clip, largest, max_at
-from pyomo_snopt.engine.sides import inner_bounds
-from pyomo_snopt.engine.workspace import Workspace
+from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.kkt.sides import inner_bounds
 from pyomo_snopt.optimality import row_sizes
 from pyomo_snopt.problem import Vector
 
@@ -28,9 +28,9 @@ class Projection:
     y: Vector
 
 
-def project(space: Workspace, x: Vector, push: float = 0.0) -> Projection:
+def project(context: Context, x: Vector, push: float = 0.0) -> Projection:
     """With a `push`, make one try at staying that far inside every bound."""
-    model, n = space.model, space.model.n
+    model, n = context.model, context.model.n
     lower, upper = inner_bounds(model.lower, model.upper, push)
     nonlinear = slice(n, n + model.nonlinear_rows)
     lower[nonlinear], upper[nonlinear] = -np.inf, np.inf
@@ -46,7 +46,7 @@ def project(space: Workspace, x: Vector, push: float = 0.0) -> Projection:
         size = row_sizes(c / scale, model.times(np.abs(entries), np.abs(x)) / scale)
         return np.concatenate((x, c)), shortfall, largest(shortfall / (scale * size))
 
-    tolerance = space.settings.minor_feasibility_tolerance
+    tolerance = context.settings.minor_feasibility_tolerance
     values, shortfall, violation = look(x)
     if violation <= 1e-3 * tolerance:
         return Projection(x, True, y)
@@ -57,12 +57,12 @@ def project(space: Workspace, x: Vector, push: float = 0.0) -> Projection:
         # A variable that has come far may have far to go, as the larger one in a big-M row.
         weights = distance / np.maximum(distance, 10 * np.abs(x - origin)) ** 2
         weights[model.nonlinear_columns :] *= LINEAR_VARIABLE_WEIGHT
-        space.kkt.load(space.flat, entries, float(weights.min(initial=1.0)))
-        space.shift.reset(weights)
+        context.kkt.load(context.flat, entries, float(weights.min(initial=1.0)))
+        context.inertia.reset(weights)
         length = max(largest(shortfall / row_norms), 1e-6)
-        qp = space.quadratic_program(values, lower, upper, np.zeros(n), price / row_norms, length)
+        qp = context.quadratic_program(values, lower, upper, np.zeros(n), price / row_norms, length)
         states = np.where(qp.lower > 0, -1, qp.upper < 0).astype(np.int8)
-        solution = space.solve(qp, np.zeros(model.m), states)
+        solution = context.solve(qp, np.zeros(model.m), states)
         x, y = clip(x + solution.step, lower[:n], upper[:n]), solution.y / price
         before = float(np.abs(shortfall / row_norms).sum())
         values, shortfall, violation = look(x)

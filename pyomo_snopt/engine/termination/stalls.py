@@ -12,7 +12,7 @@ IDLE_WHEN_FEASIBLE, IDLE_WHEN_INFEASIBLE = 20, 30
 NEARLY_FEASIBLE = 1e-3
 
 
-class Watch:
+class StallDetector:
     def __init__(self) -> None:
         #: The best feasible iterate.
         self.best: Iterate | None = None

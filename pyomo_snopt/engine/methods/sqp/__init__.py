@@ -1,0 +1,1 @@
+"""Sequential quadratic programming: the major iteration and its subproblem."""

@@ -50,9 +50,14 @@ class Assignment:
     overlooked: tuple[str, ...] = ()
 
 
+def plain_text(line: str) -> str:
+    """Return a line without the dashes, quotes and blanks of a word processor."""
+    return line.translate(_PLAIN)
+
+
 def strip_comment(line: str) -> str:
     """Return a line without its comment, typographic characters and outer separators."""
-    plain = _COMMENT.sub(lambda match: match.group(1) or "", line.translate(_PLAIN))
+    plain = _COMMENT.sub(lambda match: match.group(1) or "", plain_text(line))
     return plain.strip().strip(_SEPARATORS)
 
 

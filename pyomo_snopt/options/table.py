@@ -395,6 +395,7 @@ _NO_EFFECT = _with_reach(
         for kind in ("character", "integer", "real")
     ),
     _integer("Problem number", 0, synonyms=("Problem",), low=-math.inf),
+    _integer("Call status", None, low=-math.inf),
     _integer("Nonlinear constraints", None),
     _integer("Nonlinear variables", None, synonyms=("Nonlinear vars",)),
     _integer("Nonlinear objective variables", None, synonyms=("Nonlinear objective vars",)),

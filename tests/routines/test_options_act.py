@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 from pyomo_snopt import OptionError, Snopt
+from pyomo_snopt.engine.kkt.factorizations import dense
 from pyomo_snopt.options.table import FULL_MEMORY_LIMIT, OPTIONS
 from tests.routines.problems import (
     HS71,
@@ -175,6 +176,19 @@ def chained(x):
     gradient[1:] += 2 * gap
     gradient[:-1] -= 4 * x[:-1] * gap
     return gap @ gap + ((x - 1) ** 2).sum(), gradient
+
+
+@shows("Factorization")
+@pytest.mark.parametrize("choice", ["dense", "simplicial"])
+def test_factorization(choice, monkeypatch):
+    def counted(*arguments, **keywords):
+        calls.append(arguments)
+        return dsytrf(*arguments, **keywords)
+
+    calls, dsytrf = [], dense.dsytrf
+    monkeypatch.setattr(dense, "dsytrf", counted)
+    assert solve(engine(f"Factorization {choice}"), "snopta", HS71).x == approx(HS71.x, abs=2e-5)
+    assert bool(calls) == (choice == "dense")
 
 
 @shows("Hessian", "Hessian updates", "Hessian frequency", "Hessian flush")

@@ -8,14 +8,15 @@ import os
 import shlex
 import shutil
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common.collections import Bunch
 from pyomo.common.errors import ApplicationError
 from pyomo.opt.base.solvers import OptSolver, SolverFactory
 
-from pyomo_snopt.plugin.request import DESCRIPTION, OWN_KEYWORDS, Request
+from pyomo_snopt.plugin.request import DESCRIPTION, OWN_KEYWORDS, Request, checked_callback
+from pyomo_snopt.sensitivity.methods import SensitivityMethods
 
 if TYPE_CHECKING:
     from pyomo_snopt.plugin.results import SnoptResults
@@ -32,7 +33,7 @@ _FILE_KEYWORDS = frozenset(
 
 
 @SolverFactory.register("snopt", doc=DESCRIPTION)
-class SnoptSolver(OptSolver):
+class SnoptSolver(SensitivityMethods, OptSolver):
     """Solves a model in this process, and remembers it to make the next solve cheaper.
 
     The constructor takes `options`, and defaults for the keywords of `solve` that are named in
@@ -109,6 +110,7 @@ class SnoptSolver(OptSolver):
         symbolic_solver_labels: bool = False,
         suffixes: Iterable[str] | None = None,
         report_timing: bool = False,
+        callback: Callable[[Any], object] | None = None,
         **keywords: Any,
     ) -> SnoptResults:
         """Solve `model`, or one of its blocks. docs/getting-started.md lists the keywords."""
@@ -122,6 +124,7 @@ class SnoptSolver(OptSolver):
             _own_keywords(keywords, "solve()"),
         )
         request.time_limit = _checked_time_limit(timelimit)
+        request.callback = checked_callback(callback)
         request.streams = [sys.stdout] if tee else []
         request.log_file = _checked_log_file(logfile)
         if keepfiles:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -40,6 +40,8 @@ class Request:
     #: The iteration log goes to each of these streams, and to `log_file`.
     streams: list[TextIO] = field(default_factory=list)
     log_file: str | os.PathLike[str] | None = None
+    #: Called at each major iteration.
+    callback: Callable[[Any], object] | None = None
 
     @classmethod
     def from_layers(cls, layers: Iterable[Mapping[str, Any]]) -> Request:
@@ -90,6 +92,12 @@ def _checked(name: str, key: str, value: Any) -> Any:
     if name in _PATHS and not isinstance(value, str | os.PathLike):
         raise TypeError(f"{key} must be a path, not {value!r}")
     return value
+
+
+def checked_callback(callback: Any) -> Callable[[Any], object] | None:
+    if callback is None or callable(callback):
+        return callback  # type: ignore[no-any-return]
+    raise TypeError(f"callback must be a function of one argument, not {callback!r}")
 
 
 def as_switch(key: str, value: Any) -> bool:

@@ -21,6 +21,7 @@ from pyomo_snopt.compiler import CompiledModel, ModelCache
 from pyomo_snopt.compiler.compiled import collector_paused
 from pyomo_snopt.info import Info, describe
 from pyomo_snopt.options import Options
+from pyomo_snopt.plugin.callback import as_monitor
 from pyomo_snopt.plugin.diagnosis import diagnose, violations
 from pyomo_snopt.plugin.exits import Exit, classify
 from pyomo_snopt.plugin.findings import Diagnosis
@@ -29,6 +30,7 @@ from pyomo_snopt.plugin.starts import LastSolve, choose_start
 from pyomo_snopt.plugin.streams import open_output
 from pyomo_snopt.plugin.translation import translate
 from pyomo_snopt.problem import BASIC, Problem, Solution
+from pyomo_snopt.sensitivity.solved import SolvedModels
 
 logger = logging.getLogger("pyomo.solvers")
 
@@ -108,6 +110,7 @@ class Session:
         self._cache = ModelCache()
         self._memories: weakref.WeakKeyDictionary[Any, _Memory] = weakref.WeakKeyDictionary()
         self._warned: set[str] = set()
+        self.solved = SolvedModels()
 
     def solve(self, model: Any, request: Request) -> Outcome:
         """Solve the model without changing it."""
@@ -120,19 +123,25 @@ class Session:
             backend = request.select_backend()
         except LibraryError as error:
             raise ApplicationError(str(error)) from error
+        self.solved.forget(model)
         with ExitStack() as files:
             output = open_output(request, translation, files)
             outcome = self._compile(model, request, backend, started)
             if outcome.compiled is not None:
                 self._state_problem(outcome.compiled, translation.options)
                 callers_limit = _limit_time(translation.options, request, started)
-                self._run(model, outcome, request.warmstart, translation.options, output)
+                self._run(model, outcome, request, translation.options, output)
                 if callers_limit and outcome.exit is Exit.TIME_LIMIT:
                     outcome.diagnosis.limit = request.time_limit_keyword
             for stream in (output.summary_stream, output.print_stream):
                 if stream is not None and outcome.diagnosis:
                     stream.write(f"\n{outcome.diagnosis}\n")
+        self.solved.keep(model, outcome, translation.options)
         return outcome
+
+    def recompiled(self, model: Any) -> CompiledModel:
+        """Return the model as it is now. It has the last solve's structure if it kept its form."""
+        return self._cache.compile(model, relax_integrality=True)
 
     def _compile(self, model: Any, request: Request, backend: Backend, started: float) -> Outcome:
         began = perf_counter()
@@ -160,19 +169,20 @@ class Session:
         compiled.problem = problem
 
     def _run(
-        self, model: Any, outcome: Outcome, warm: bool, options: Options, output: Output
+        self, model: Any, outcome: Outcome, request: Request, options: Options, output: Output
     ) -> None:
         compiled, backend = outcome.compiled, outcome.backend
         assert compiled is not None
         memory = self._memories.get(model)
         if memory is None or memory.backend != backend.name:
             memory = self._memories[model] = _Memory(backend.name)
-        warm = warm or options.get("Start") in ("Warm", "Hot")
+        warm = request.warmstart or options.get("Start") in ("Warm", "Hot")
         start = choose_start(model, compiled, memory.last if warm else None, self._warn)
         start.memory = memory.of_backend
 
         if compiled.problem.n:
-            solution = run(backend, compiled.problem, start, options, output)
+            monitor = as_monitor(request.callback, compiled)
+            solution = run(backend, compiled.problem, start, options, output, monitor)
         else:
             solution = _check_constants(compiled.problem, options)
 

@@ -12,7 +12,8 @@ from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 
-from pyomo_snopt.plugin.request import DESCRIPTION, OWN_KEYWORDS, Request
+from pyomo_snopt.plugin.request import DESCRIPTION, OWN_KEYWORDS, Request, checked_callback
+from pyomo_snopt.sensitivity.methods import SensitivityMethods
 
 if TYPE_CHECKING:
     from pyomo_snopt.plugin.session import Session
@@ -27,6 +28,7 @@ def _configuration() -> SolverConfig:
         ("print_file", os.fspath, "Where to write SNOPT's print file."),
         ("warmstart", Bool, "Start from the last solve's multipliers and active set."),
         ("relax_integrality", Bool, "Treat integer variables as continuous."),
+        ("callback", checked_callback, "Called at each major iteration; True stops the solve."),
     ):
         config.declare(name, ConfigValue(domain=domain, description=description))
     writer = ConfigDict(implicit=True, description="Accepted and unused: no file is written.")
@@ -34,7 +36,7 @@ def _configuration() -> SolverConfig:
     return config
 
 
-class SnoptSolverV2(SolverBase):
+class SnoptSolverV2(SensitivityMethods, SolverBase):
     """Solves a model in this process, and remembers it to make the next solve cheaper."""
 
     CONFIG = _configuration()
@@ -71,6 +73,7 @@ class SnoptSolverV2(SolverBase):
         config = self.config(value=keywords, preserve_implicit=True)
         request, log = _request(self.config, keywords, config.solver_options), io.StringIO()
         request.time_limit, request.time_limit_keyword = config.time_limit, "time_limit"
+        request.callback = config.callback
         request.streams = [*config.tee, log]
         if config.working_dir is not None and request.print_file is None:
             os.makedirs(config.working_dir, exist_ok=True)

@@ -1,0 +1,1 @@
+"""How a solution moves with the model's Params, from the optimality conditions at that solution."""

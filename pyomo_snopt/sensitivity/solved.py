@@ -1,0 +1,46 @@
+"""Keeps each model's last solve for the questions that may follow it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+if TYPE_CHECKING:
+    from pyomo_snopt.options import Options
+    from pyomo_snopt.plugin.session import Outcome
+
+_ATTRIBUTE = "_pyomo_snopt_solved"
+
+
+@dataclass(eq=False)
+class Solved:
+    outcome: Outcome
+    options: Options
+
+
+class SolvedModels:
+    """A solve hangs on its model, since held here it would keep the model alive."""
+
+    def keep(self, model: Any, outcome: Outcome, options: Options) -> None:
+        solves = vars(model).get(_ATTRIBUTE)
+        if not isinstance(solves, _Solves):
+            solves = vars(model)[_ATTRIBUTE] = _Solves()
+        solves[self] = Solved(outcome, options)
+
+    def forget(self, model: Any) -> None:
+        vars(model).get(_ATTRIBUTE, {}).pop(self, None)
+
+    def of(self, model: Any) -> Solved | None:
+        solved: Solved | None = vars(model).get(_ATTRIBUTE, {}).get(self)
+        return solved
+
+
+class _Solves(WeakKeyDictionary[SolvedModels, Solved]):
+    """A clone or a pickle of the model has not been solved."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return dict, ()
+
+    def __deepcopy__(self, memo: object) -> Any:
+        return {}

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pyomo_snopt.options import OptionError as OptionError
     from pyomo_snopt.options import SpecsWarning as SpecsWarning
     from pyomo_snopt.plugin.findings import Diagnosis as Diagnosis
+    from pyomo_snopt.plugin.ipopt.replacement import replace_ipopt as replace_ipopt
     from pyomo_snopt.plugin.results import SolveError as SolveError
     from pyomo_snopt.routines import Jacobian as Jacobian
     from pyomo_snopt.routines import ResultA as ResultA
@@ -46,6 +47,7 @@ _HOMES = {
     "SpecsWarning": "options",
     "Stop": "signals",
     "Undefined": "signals",
+    "replace_ipopt": "plugin.ipopt.replacement",
 }
 
 __all__ = list(_HOMES)

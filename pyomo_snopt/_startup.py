@@ -15,13 +15,30 @@ if TYPE_CHECKING:
     from typing import Any
 
 LEGACY_FACTORY = "pyomo.opt.base.solvers"
+#: Once this has run, all of Pyomo's own solvers are registered.
+ENVIRON = "pyomo.environ"
+
+_OFF = ("0", "false", "no", "off")
 
 
 def install() -> None:
     """Have Pyomo's import bring ours with it, unless the user has switched that off."""
     switch = os.environ.get("PYOMO_SNOPT_AUTOREGISTER", "")
-    if switch.strip().lower() not in ("0", "false", "no", "off"):
+    if switch.strip().lower() not in _OFF or wants_ipopt_replaced():
         when_imported(LEGACY_FACTORY, _import_package)
+        when_imported(ENVIRON, follow_environment)
+
+
+def wants_ipopt_replaced() -> bool:
+    return os.environ.get("PYOMO_SNOPT_REPLACE_IPOPT", "").strip().lower() not in ("", *_OFF)
+
+
+def follow_environment() -> None:
+    """Replace Ipopt if the variable says so, unless Pyomo is still in the midst of loading."""
+    if wants_ipopt_replaced() and hasattr(sys.modules[ENVIRON], "SolverFactory"):
+        from pyomo_snopt.plugin.ipopt.replacement import replace_for_good
+
+        replace_for_good()
 
 
 def _import_package() -> None:

@@ -15,8 +15,16 @@ EXPECTED = {
     "predictive_control.py": ["final position = 0.0"],
     "infeasible_model.py": ["infeasible", "bound sweet <= 30", "optimal: sweet = 60.0"],
     "dask_sweep.py": ["return 0.10: risk 0.2000"],
+    "progressive_hedging.py": [
+        f"{method}: expected cost 25.350 with wind 9.63, solar 8.43, gas 6.39"
+        for method in ("progressive hedging", "extensive form")
+    ],
 }
-NEEDS = {"optimal_control.py": "matplotlib", "dask_sweep.py": "distributed"}
+NEEDS = {
+    "optimal_control.py": "matplotlib",
+    "dask_sweep.py": "distributed",
+    "progressive_hedging.py": "mpisppy",
+}
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from typing import Any
 
 from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.core.kernel.block import IBlock
 from pyomo.opt import SolverStatus
 from pyomo.opt.results.solution import Solution, SolutionSet
 
@@ -54,6 +55,7 @@ class LazySolutionSet(SolutionSet):
         super().__init__()
         del self._list
         self._contents = point, symbol_map, status, message
+        self._symbol_map = symbol_map
 
     def unread(self) -> tuple[Point, Any] | None:
         """Return the point and its status, unless a caller has had the chance to edit them."""
@@ -78,7 +80,7 @@ class LazySolutionSet(SolutionSet):
 
     def __getstate__(self) -> dict[str, Any]:
         solutions = self._list
-        return {**self.__dict__, "_list": solutions, "_contents": None}
+        return {**self.__dict__, "_list": solutions, "_contents": None, "_symbol_map": None}
 
 
 class LazyModelSolution(ModelSolution):
@@ -107,6 +109,9 @@ class QuickModelSolutions(ModelSolutions):
     def load_from(self, results: Any, *arguments: Any, **keywords: Any) -> None:
         solutions = results.solution
         unread = solutions.unread() if isinstance(solutions, LazySolutionSet) else None
+        symbol_map = vars(solutions).get("_symbol_map")
+        if symbol_map is not None and vars(results).get("_smap_id") == id(symbol_map):
+            results._smap = symbol_map  # A quick load takes it away, but may be repeated.
         if (
             unread is None
             or arguments
@@ -117,9 +122,18 @@ class QuickModelSolutions(ModelSolutions):
             super().load_from(results, *arguments, **keywords)
         else:
             load(self._instance(), results.solver, *unread)
+            # As Pyomo does. Left here, it would be applied to the names that store_to writes.
+            results._smap = None
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return object.__new__, (ModelSolutions,), self.__getstate__()
+
+
+def can_hold_solutions(block: Any) -> bool:
+    """Kernel blocks cannot, nor can one on which the user has given that name to something else."""
+    if isinstance(block, IBlock):
+        return False
+    return not hasattr(block, "solutions") or isinstance(block.solutions, ModelSolutions)
 
 
 def equip(block: Any, for_deferred_loading: bool) -> None:
@@ -137,7 +151,14 @@ def load(block: Any, information: Any, point: Point | None, status: Any) -> None
         # tools that expect failures filter by its wording.
         ModelSolutions.load_from(block.solutions, SimpleNamespace(solver=information, solution=()))
     if point is not None:
-        with collector_paused():
-            point.load(import_suffixes(block))
-        block.solutions.solutions = [LazyModelSolution(point, status, information.message)]
+        load_point(block, point, status, information.message)
+
+
+def load_point(block: Any, point: Point, status: Any, message: str) -> None:
+    """Load the point, and record it where `store_to` looks."""
+    with collector_paused():
+        point.load(import_suffixes(block))
+    if can_hold_solutions(block):
+        equip(block, for_deferred_loading=False)
+        block.solutions.solutions = [LazyModelSolution(point, status, message)]
         block.solutions.index = 0

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import ast
 import numbers
 import os
-import shlex
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Mapping
@@ -15,7 +13,9 @@ from pyomo.common.collections import Bunch
 from pyomo.common.errors import ApplicationError
 from pyomo.opt.base.solvers import OptSolver, SolverFactory
 
+from pyomo_snopt.plugin.option_text import options_from_text
 from pyomo_snopt.plugin.request import DESCRIPTION, OWN_KEYWORDS, Request, checked_callback
+from pyomo_snopt.reports.streams import guarded
 from pyomo_snopt.sensitivity.methods import SensitivityMethods
 
 if TYPE_CHECKING:
@@ -142,7 +142,7 @@ class SnoptSolver(SensitivityMethods, OptSolver):
         )
         if report_timing:
             for part, seconds in results.solver.seconds.items():
-                print(f"      {seconds:6.2f} seconds required for {part}")
+                _show(f"      {seconds:6.2f} seconds required for {part}")
         return results
 
     @classmethod
@@ -155,21 +155,7 @@ class SnoptSolver(SensitivityMethods, OptSolver):
 
     @staticmethod
     def _options_string_to_dict(istr: str) -> dict[str, Any]:
-        """Read `a=1 "B c"=2` as Pyomo does, but also when a quoted keyword comes first."""
-        try:
-            words = shlex.split(istr)
-        except ValueError as error:
-            raise ValueError(f"Cannot read the options {istr!r}: {error}") from None
-        if len(words) == 1 and istr.strip()[0] == istr.strip()[-1] in "'\"":
-            words = shlex.split(words[0]) if words[0].count("=") > 1 else words
-        options = {}
-        for word in words:
-            key, _, text = word.partition("=")
-            try:
-                options[key] = ast.literal_eval(text)
-            except (ValueError, SyntaxError):
-                options[key] = text
-        return options
+        return options_from_text(istr)
 
     def _request(self, *layers: Mapping[str, Any]) -> Request:
         own = _own_keywords(self._keywords, "SolverFactory('snopt')")
@@ -201,6 +187,11 @@ def _checked_log_file(path: Any) -> str | os.PathLike[str] | None:
     return path or None
 
 
+def _show(line: str) -> None:
+    if screen := guarded([sys.stdout]):
+        screen.write(f"{line}\n")
+
+
 def _keep_files(request: Request) -> None:
     """Write the log and the print file even if the caller named neither, and say where."""
     from pyomo.common.tempfiles import TempfileManager
@@ -209,5 +200,5 @@ def _keep_files(request: Request) -> None:
         request.log_file = request.log_file or files.create_tempfile(suffix=".snopt.log")
         request.print_file = request.print_file or files.create_tempfile(suffix=".snopt.out")
         files.release(remove=False)
-    print(f"Solver log file: '{request.log_file}'")
-    print(f"Solver print file: '{request.print_file}'")
+    _show(f"Solver log file: '{request.log_file}'")
+    _show(f"Solver print file: '{request.print_file}'")

@@ -17,10 +17,11 @@ DESCRIPTION = "Sparse SQP with SNOPT's interface, on its own engine or your libs
 #: option, because `pyomo solve` and many tools can pass nothing else.
 OWN_KEYWORDS = ("backend", "library", "specs", "print_file", "warmstart", "relax_integrality")
 _SWITCHES = ("warmstart", "relax_integrality")
-_PATHS = ("library", "specs", "print_file")
+_IPOPTS_FILES = ("output_file", "option_file_name")
+_PATHS = ("library", "specs", "print_file", *_IPOPTS_FILES)
 
-#: Ipopt's names for the same settings.
-_ALIASES = {"warm_start_init_point": "warmstart", "output_file": "print_file"}
+#: Ipopt's name for the same setting.
+_ALIASES = {"warm_start_init_point": "warmstart"}
 
 
 @dataclass
@@ -29,8 +30,13 @@ class Request:
     library: str | os.PathLike[str] | None = None
     specs: str | os.PathLike[str] | None = None
     print_file: str | os.PathLike[str] | None = None
+    output_file: str | os.PathLike[str] | None = None
+    option_file_name: str | os.PathLike[str] | None = None
+    #: The caller asked for Ipopt, and expects its defaults.
+    as_ipopt: bool = False
     warmstart: bool = False
-    relax_integrality: bool = False
+    #: None leaves it to the name that the caller asked for: Ipopt relaxes, and snopt does not.
+    relax_integrality: bool | None = None
     #: Solver options in rising order of precedence.
     options: list[tuple[str, Any]] = field(default_factory=list)
     #: Seconds for the whole call, compiling included.
@@ -48,19 +54,29 @@ class Request:
         """Merge mappings of options and own keywords; a later one overrides an earlier one."""
         request = cls()
         for layer in layers:
-            own = {}
-            for key, value in layer.items():
-                if not isinstance(key, str):
-                    raise TypeError(f"The name of an option must be a string, not {key!r}")
-                name = key.strip().lower()
-                name = _ALIASES.get(name, name)
-                is_unit_number = name == "print_file" and isinstance(value, int)
-                if name not in OWN_KEYWORDS or is_unit_number:
-                    request.options.append((key, value))
-                elif value is not None:
-                    own[name] = _checked(name, key, value)
-            request._override(own)
+            request.add(layer)
         return request
+
+    def add(self, layer: Mapping[str, Any]) -> None:
+        own = {}
+        for key, value in layer.items():
+            if not isinstance(key, str):
+                raise TypeError(f"The name of an option must be a string, not {key!r}")
+            # Pyomo's Ipopt interface sends options with the prefix OF_ through an option file.
+            name = key.strip().removeprefix("OF_").lower()
+            name = _ALIASES.get(name, name)
+            is_unit_number = name == "print_file" and isinstance(value, int)
+            if name not in (*OWN_KEYWORDS, *_IPOPTS_FILES) or is_unit_number:
+                self.options.append((key, value))
+            elif value is not None:
+                own[name] = _checked(name, key, value)
+        self._override(own)
+
+    def stand_in_for_ipopt(self, defaults: Mapping[str, Any]) -> None:
+        self.as_ipopt = True
+        self.options[:0] = defaults.items()
+        if self.relax_integrality is None:
+            self.relax_integrality = True
 
     def _override(self, own: dict[str, Any]) -> None:
         # Backend and library are one choice: a later layer's half displaces an earlier one's.

@@ -13,8 +13,8 @@ from pyomo.opt.results.solver import SolverInformation
 
 from pyomo_snopt.plugin import containers
 from pyomo_snopt.plugin.exits import Exit
+from pyomo_snopt.plugin.outcome import Outcome
 from pyomo_snopt.plugin.point import Point
-from pyomo_snopt.plugin.session import Outcome
 from pyomo_snopt.plugin.suffixes import COLUMN_SUFFIXES, ROW_SUFFIXES, import_suffixes
 
 logger = logging.getLogger("pyomo.solvers")
@@ -46,6 +46,7 @@ class SnoptResults(SolverResults):
     _point: Point | None = None
     #: The block that `_point` belongs to.
     _solved: Any = None
+    _status: Any = None
 
     def load_last_point(self, model: Any) -> None:
         """Load the solver's last point into `model` whatever the exit, if solve() did not."""
@@ -55,7 +56,8 @@ class SnoptResults(SolverResults):
                     f"These results are for '{self._solved.name}', and load into no other model, "
                     "not even a clone"
                 )
-            self._point.load(import_suffixes(model))
+            containers.load_point(model, self._point, self._status, self.solver.message)
+            self._smap = None  # It does not fit the names that store_to writes.
         elif not self.__dict__.get("_loaded"):
             raise ValueError(f"These results hold no point. {self.solver.message}")
 
@@ -89,8 +91,8 @@ def deliver(
     if outcome.compiled is not None and outcome.solution is not None:
         wanted = {*import_suffixes(model), *_matching_suffixes(suffixes)}
         results._point = Point.of(outcome.compiled, outcome.solution, wanted)
-        results._solved = model
-    if not isinstance(model, IBlock):
+        results._solved, results._status = model, solution_status
+    if containers.can_hold_solutions(model):
         containers.equip(model, for_deferred_loading=not load)
     point = results._point if outcome.exit.has_point else None
     if load and information.status != SolverStatus.error:
@@ -98,11 +100,7 @@ def deliver(
         if point is not None:
             results._point, results._solved, results._loaded = None, None, True
     elif point is not None:
-        symbol_map = containers.LazySymbolMap(point, by_name=symbolic_labels)
-        results._smap, results._smap_id = symbol_map, id(symbol_map)
-        results.solution = containers.LazySolutionSet(
-            point, symbol_map, solution_status, information.message
-        )
+        _attach(results, point, solution_status, symbolic_labels)
     seconds = outcome.seconds()
     information.seconds = seconds
     information.time = information.wallclock_time = sum(seconds.values())
@@ -113,6 +111,26 @@ def deliver(
         text = f"Cannot load a SolverResults object with bad status: error. {information.message}"
         raise _carrying(results, SolveError(text))
     return results
+
+
+def complete_wrapped(results: Any, model: Any, outcome: Outcome, load: bool) -> None:
+    """Add what Pyomo's wrapper of the newer interface leaves out of its legacy results."""
+    results.solver.name = "snopt"
+    for key, value in outcome.facts().items():
+        if key not in ("history", "diagnosis"):
+            results.solver[0][key] = value
+    results.solver.time = sum(outcome.seconds().values())
+    # It attaches a point only if there is an objective, which a square model lacks.
+    compiled, solution = outcome.compiled, outcome.solution
+    if not load and not len(results.solution) and compiled and solution and outcome.exit.has_point:
+        point = Point.of(compiled, solution, import_suffixes(model))
+        _attach(results, point, _VERDICTS[outcome.exit][2], symbolic_labels=False)
+
+
+def _attach(results: Any, point: Point, status: Any, symbolic_labels: bool) -> None:
+    symbol_map = containers.LazySymbolMap(point, by_name=symbolic_labels)
+    results._smap, results._smap_id = symbol_map, id(symbol_map)
+    results.solution = containers.LazySolutionSet(point, symbol_map, status, results.solver.message)
 
 
 def _carrying(results: SnoptResults, exception: Any) -> BaseException:
@@ -155,11 +173,11 @@ def _matching_suffixes(patterns: list[str]) -> list[str]:
 
 
 def _load(model: Any, information: Any, point: Point | None, status: Any) -> None:
-    is_kernel = isinstance(model, IBlock)
-    if not is_kernel:
+    has_container = containers.can_hold_solutions(model)
+    if has_container:
         containers.load(model, information, point, status)
     elif point is not None:
         point.load(import_suffixes(model))
-    pyomo_has_warned = not is_kernel and information.status == SolverStatus.warning
+    pyomo_has_warned = has_container and information.status == SolverStatus.warning
     if information.status != SolverStatus.ok and not pyomo_has_warned:
         logger.warning("%s", information.message)

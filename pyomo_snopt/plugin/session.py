@@ -6,30 +6,32 @@ import logging
 import math
 import weakref
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
-import numpy as np
 from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
 from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
 
-from pyomo_snopt.backends import Backend, LibraryError, Output
+from pyomo_snopt.backends import Backend, LibraryError
 from pyomo_snopt.backends.run import restated, run
 from pyomo_snopt.compiler import CompiledModel, ModelCache
 from pyomo_snopt.compiler.compiled import collector_paused
-from pyomo_snopt.info import Info, describe
+from pyomo_snopt.info import Info
 from pyomo_snopt.options import Options
 from pyomo_snopt.plugin.callback import as_monitor
+from pyomo_snopt.plugin.constants import check_constants
 from pyomo_snopt.plugin.diagnosis import diagnose, violations
-from pyomo_snopt.plugin.exits import Exit, classify
-from pyomo_snopt.plugin.findings import Diagnosis
+from pyomo_snopt.plugin.exits import Exit
+from pyomo_snopt.plugin.ipopt import output_file
+from pyomo_snopt.plugin.outcome import Outcome
 from pyomo_snopt.plugin.request import Request
 from pyomo_snopt.plugin.starts import LastSolve, choose_start
-from pyomo_snopt.plugin.streams import open_output
-from pyomo_snopt.plugin.translation import translate
-from pyomo_snopt.problem import BASIC, Problem, Solution
+from pyomo_snopt.plugin.streams import Streams, open_streams
+from pyomo_snopt.plugin.translation import Translation, translate
+from pyomo_snopt.problem import Monitor, Solution, Start
+from pyomo_snopt.reports.log import write_exit
 from pyomo_snopt.sensitivity.solved import SolvedModels
 
 logger = logging.getLogger("pyomo.solvers")
@@ -39,59 +41,6 @@ _NO_TIME = 1e-9
 
 #: After any other exit the multipliers belong to another problem, or to none.
 _RESUMABLE = (Exit.SOLVED, Exit.ITERATION_LIMIT, Exit.TIME_LIMIT, Exit.STOPPED)
-
-
-@dataclass(eq=False)
-class Outcome:
-    """How one call ended. A model whose bounds contradict each other gets no solve."""
-
-    info: int
-    backend: Backend
-    #: perf_counter() at the start of the call.
-    started: float
-    compile_seconds: float
-    compiled: CompiledModel | None = None
-    solution: Solution | None = None
-    feasible: bool = False
-    diagnosis: Diagnosis = field(default_factory=Diagnosis)
-
-    @property
-    def exit(self) -> Exit:
-        return classify(self.info)
-
-    @property
-    def interrupted(self) -> bool:
-        return self.solution is not None and self.solution.interrupted
-
-    def message(self) -> str:
-        reason = "interrupted by Ctrl-C" if self.interrupted else describe(self.info)
-        verdict = f"{self.backend.title()}, INFO {self.info} -- {reason}."
-        return f"{verdict} {self.diagnosis.summary()}".rstrip()
-
-    def facts(self) -> dict[str, Any]:
-        """Return what the results of both interfaces carry."""
-        solution = self.solution
-        return {
-            "id": self.info,
-            "message": self.message(),
-            "backend": self.backend.name,
-            "title": self.backend.title(),
-            "major_iterations": solution.major_iterations if solution else 0,
-            "minor_iterations": solution.minor_iterations if solution else 0,
-            "function_evaluations": solution.evaluations if solution else 0,
-            "history": solution.history if solution else [],
-            "diagnosis": self.diagnosis,
-        }
-
-    def seconds(self) -> dict[str, float]:
-        """Split the time from the start of the call until now."""
-        measured = self.solution.seconds if self.solution else {}
-        parts = {
-            "compile": self.compile_seconds,
-            "derivatives": measured.get("derivatives", 0.0),
-            "linear algebra": measured.get("linear algebra", 0.0),
-        }
-        return parts | {"rest": max(perf_counter() - self.started - sum(parts.values()), 0.0)}
 
 
 @dataclass(eq=False)
@@ -117,7 +66,7 @@ class Session:
         started = perf_counter()
         _check_model(model)
         translation = translate(request)
-        for warning in translation.warnings():
+        for warning in translation.warnings:
             self._warn(warning)
         try:
             backend = request.select_backend()
@@ -125,17 +74,16 @@ class Session:
             raise ApplicationError(str(error)) from error
         self.solved.forget(model)
         with ExitStack() as files:
-            output = open_output(request, translation, files)
+            streams = open_streams(request, translation, files)
+            streams.say(*(f" {note}" for note in translation.notes))
             outcome = self._compile(model, request, backend, started)
             if outcome.compiled is not None:
-                self._state_problem(outcome.compiled, translation.options)
+                self._state_problem(outcome.compiled, translation)
                 callers_limit = _limit_time(translation.options, request, started)
-                self._run(model, outcome, request, translation.options, output)
+                self._run(model, outcome, request, translation, streams)
                 if callers_limit and outcome.exit is Exit.TIME_LIMIT:
                     outcome.diagnosis.limit = request.time_limit_keyword
-            for stream in (output.summary_stream, output.print_stream):
-                if stream is not None and outcome.diagnosis:
-                    stream.write(f"\n{outcome.diagnosis}\n")
+            _close_logs(outcome, streams)
         self.solved.keep(model, outcome, translation.options)
         return outcome
 
@@ -147,7 +95,7 @@ class Session:
         began = perf_counter()
         outcome = Outcome(int(Info.INFEASIBLE_LINEAR), backend, started, compile_seconds=0.0)
         try:
-            compiled = self._cache.compile(model, relax_integrality=request.relax_integrality)
+            compiled = self._cache.compile(model, relax_integrality=bool(request.relax_integrality))
         except InfeasibleConstraintException as error:
             # Callers such as GDPopt make such models on purpose, and need a result.
             outcome.diagnosis.notes.append(" ".join(str(error).split()))
@@ -158,20 +106,28 @@ class Session:
         outcome.compile_seconds = perf_counter() - began
         return outcome
 
-    def _state_problem(self, compiled: CompiledModel, options: Options) -> None:
+    def _state_problem(self, compiled: CompiledModel, translation: Translation) -> None:
         """Let the options that restate the problem do so here, where the results are read."""
+        options = translation.options
         problem = restated(compiled.problem, options)
         if problem.maximize != compiled.problem.maximize and compiled.objective is not None:
             self._warn(
                 f"The option {options.get('Sense')} overrides the sense of the objective "
                 f"'{compiled.objective.name}'."
             )
-        compiled.problem = problem
+        compiled.problem = translation.ipopt.restatement.applied(problem)
+        if options.get("Sense") != "Feasible point":
+            options.unset("Sense")
 
     def _run(
-        self, model: Any, outcome: Outcome, request: Request, options: Options, output: Output
+        self,
+        model: Any,
+        outcome: Outcome,
+        request: Request,
+        translation: Translation,
+        streams: Streams,
     ) -> None:
-        compiled, backend = outcome.compiled, outcome.backend
+        compiled, backend, options = outcome.compiled, outcome.backend, translation.options
         assert compiled is not None
         memory = self._memories.get(model)
         if memory is None or memory.backend != backend.name:
@@ -182,11 +138,12 @@ class Session:
 
         if compiled.problem.n:
             monitor = as_monitor(request.callback, compiled)
-            solution = run(backend, compiled.problem, start, options, output, monitor)
+            solution = _solution(outcome, start, translation, streams, monitor)
         else:
-            solution = _check_constants(compiled.problem, options)
+            solution = check_constants(compiled.problem, options)
 
         outcome.solution, outcome.info = solution, int(solution.info)
+        outcome.start = start.x
         memory.of_backend = solution.memory
         if outcome.exit in _RESUMABLE:
             with collector_paused():
@@ -215,20 +172,45 @@ def _check_model(model: Any) -> None:
         raise ValueError(f"Model '{model.name}' is abstract: solve its create_instance() instead")
 
 
-def _check_constants(problem: Problem, options: Options) -> Solution:
-    """Answer for a model with no free variable, which SNOPT does not take: its rows hold or not."""
-    zeros = np.zeros(problem.m)
-    tolerance = options.get("Minor feasibility tolerance")
-    holds = ((problem.lower <= tolerance) & (problem.upper >= -tolerance)).all()
-    return Solution(
-        Info.OPTIMAL if holds else Info.INFEASIBLE_LINEAR,
-        x=zeros,
-        pi=zeros,
-        rc=zeros,
-        objective=problem.ObjAdd,
-        active=zeros.astype(int),
-        partition=lambda: np.full(problem.m, BASIC),
+def _solution(
+    outcome: Outcome,
+    start: Start,
+    translation: Translation,
+    streams: Streams,
+    monitor: Monitor | None,
+) -> Solution:
+    """Run the backend, and once more if Ipopt's acceptable level is within reach."""
+    assert outcome.compiled is not None
+    stated, ipopt = outcome.compiled.problem, translation.ipopt
+    problem, began = ipopt.restatement.relaxed(stated), perf_counter()
+
+    def settle(start: Start, looser: Options) -> Solution:
+        streams.say("", " The tolerances are out of reach. Trying Ipopt's acceptable level.")
+        if limit := looser.get("Time limit"):
+            looser.set("Time limit", max(limit - (perf_counter() - began), _NO_TIME))
+        return run(outcome.backend, problem, start, looser, streams.output, monitor)
+
+    solution = first = run(
+        outcome.backend, problem, start, translation.options, streams.output, monitor
     )
+    if ipopt.acceptable is not None:
+        solution = ipopt.acceptable.settle(first, problem.n, translation.options, settle)
+        outcome.acceptable = solution is not first and not solution.interrupted
+    ipopt.restatement.project(solution.x, stated)
+    return solution
+
+
+def _close_logs(outcome: Outcome, streams: Streams) -> None:
+    if outcome.compiled is None or not outcome.compiled.problem.n:  # No backend has written.
+        streams.say("", f" {outcome.backend.title()}")
+        if outcome.compiled is not None:
+            objective = outcome.compiled.problem.ObjAdd
+            streams.say(f" No variable is free. The objective is {objective:.10E}.")
+        write_exit(streams.output, outcome.info)
+    if outcome.diagnosis:
+        streams.say("", str(outcome.diagnosis))
+    if streams.ipopt_file is not None:
+        streams.ipopt_file.write(output_file.summary(outcome))
 
 
 def _limit_time(options: Options, request: Request, started: float) -> bool:

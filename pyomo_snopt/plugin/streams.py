@@ -2,56 +2,51 @@
 
 from __future__ import annotations
 
-import io
 import os
-from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import TextIO, cast
+from dataclasses import dataclass
+from typing import TextIO
 
 from pyomo_snopt.backends import Output
+from pyomo_snopt.backends.run import LOG_OPTIONS, redirected
 from pyomo_snopt.plugin.request import Request
 from pyomo_snopt.plugin.translation import Translation
+from pyomo_snopt.reports.streams import guarded, opened_log
 
 
-def open_output(request: Request, translation: Translation, files: ExitStack) -> Output:
-    """Open the request's files, which `files` will close."""
-    log = [] if translation.silent else list(request.streams)
-    if request.log_file is not None and not _log_is_in_print_file(request):
-        log.append(files.enter_context(_open(request.log_file)))
-    listing = []
-    if request.print_file is not None:
-        listing.append(files.enter_context(_open(request.print_file)))
-    if translation.outlev is not None and translation.outlev >= 3:
+@dataclass(frozen=True)
+class Streams:
+    output: Output
+    #: Ipopt's output_file, which also gets the print file.
+    ipopt_file: TextIO | None
+
+    def say(self, *lines: str) -> None:
+        """Add lines of the plugin's own to both logs."""
+        for stream in (self.output.summary_stream, self.output.print_stream):
+            if stream is not None:
+                stream.write("".join(f"{line}\n" for line in lines))
+
+
+def open_streams(request: Request, translation: Translation, files: ExitStack) -> Streams:
+    """Open the files that the request and its options name, which `files` will close."""
+    opened: dict[str, TextIO] = {}
+
+    def file(path: str | os.PathLike[str] | None, mode: str = "w") -> TextIO | None:
+        if not path:
+            return None
+        real = os.path.realpath(os.path.expanduser(path))
+        if real not in opened:
+            opened[real] = files.enter_context(opened_log(path, mode))
+        return opened[real]
+
+    ipopt_file = file(request.output_file, "a" if translation.ipopt.appends else "w")
+    print_file, log_file = file(request.print_file), file(request.log_file)
+    listing = [print_file, ipopt_file]
+    # A file that is named for both gets the print file, which holds the log.
+    log = [None if log_file in listing else log_file]
+    log += [] if translation.ipopt.silent else request.streams
+    if translation.outlev >= 3:
         log, listing = [], listing + log
-    return Output(print_stream=_joined(listing), summary_stream=_joined(log))
-
-
-def _log_is_in_print_file(request: Request) -> bool:
-    """Two streams on one file would overwrite each other, and the print file holds the log."""
-    if request.log_file is None or request.print_file is None:
-        return False
-    return os.path.realpath(request.log_file) == os.path.realpath(request.print_file)
-
-
-def _open(path: object) -> TextIO:
-    return open(cast(str, path), "w", encoding="utf-8")
-
-
-def _joined(streams: Sequence[TextIO]) -> TextIO | None:
-    return cast(TextIO, _Tee(streams)) if streams else None
-
-
-class _Tee(io.TextIOBase):
-    """Writes to several streams, and flushes them so that a running solve can be watched."""
-
-    def __init__(self, streams: Sequence[TextIO]) -> None:
-        self._streams = streams
-
-    def writable(self) -> bool:
-        return True
-
-    def write(self, text: str) -> int:
-        for stream in self._streams:
-            stream.write(text)
-            stream.flush()
-        return len(text)
+    output = redirected(Output(guarded(listing), guarded(log)), translation.options, files)
+    translation.options.unset(*LOG_OPTIONS)
+    return Streams(output, ipopt_file)

@@ -3,160 +3,137 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Callable
+import os
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo_snopt.options import OptionError, Options, UnknownOption
+from pyomo_snopt.options import OptionError, Options, UnknownOption, keywords
+from pyomo_snopt.plugin.ipopt import option_file, tuning
+from pyomo_snopt.plugin.ipopt.options import NAMES, IpoptOptions
 from pyomo_snopt.plugin.request import OWN_KEYWORDS, Request
 
-_RENAMED = {
-    "constr_viol_tol": "Major feasibility tolerance",
-    "diverging_iterates_tol": "Unbounded step size",
-    "limited_memory_max_history": "Hessian updates",
-    "max_cpu_time": "Time limit",
-    "max_iter": "Major iterations limit",
-    "max_wall_time": "Time limit",
-    "nlp_upper_bound_inf": "Infinite bound",
-    "timelimit": "Time limit",
-}
-
-#: Ipopt's options that take a word, with the option line for each word. "exact" is Ipopt's
-#: default and sets nothing, since ours is exact wherever that is possible.
-_WORDS: dict[str, dict[str, str | None]] = {
-    "derivative_test": {
-        "none": "Verify level -1",
-        "first-order": "Verify level 3",
-        "second-order": "Verify level 3",
-    },
-    "hessian_approximation": {"exact": None, "limited-memory": "Hessian limited memory"},
-    "nlp_scaling_method": {
-        "none": "Scale option 0",
-        "user-scaling": "Scale option 2",
-        "gradient-based": "Scale option 2",
-        "equilibration-based": "Scale option 2",
-    },
-}
-
-#: Ipopt's options that tune its interior method or its linear solver.
-_WITHOUT_COUNTERPART = frozenset(
-    """
-    accept_after_max_steps accept_every_trial_step alpha_for_y alpha_for_y_tol barrier_tol_factor
-    check_derivatives_for_naninf compl_inf_tol constr_mult_init_max corrector_type
-    dependency_detection_with_rhs dependency_detector dual_inf_tol fast_step_computation
-    file_print_level fixed_variable_treatment grad_f_constant halt_on_ampl_error hessian_constant
-    honor_original_bounds hsllib inf_pr_output jac_c_constant jac_d_constant kappa_d kappa_sigma
-    line_search_method max_refinement_steps max_resto_iter max_soc mehrotra_algorithm
-    min_refinement_steps neg_curv_test_reg neg_curv_test_tol nlp_lower_bound_inf
-    obj_scaling_factor option_file_name recalc_y recalc_y_feas_tol
-    required_infeasibility_reduction sb start_with_resto tau_min timing_statistics tiny_step_tol
-    """.split()  # noqa: SIM905
-)
-_PREFIXES_WITHOUT_COUNTERPART = tuple(
-    """
-    acceptable_ adaptive_mu_ bound_ derivative_test_ expect_infeasible_ jacobian_regularization_
-    least_square_init_ limited_memory_ linear_scaling_ linear_solver linear_system_ ma27_ ma57_
-    ma77_ ma86_ ma97_ mu_ mumps_ nlp_scaling_ pardiso print_frequency_ print_info_ print_options_
-    print_timing_ print_user_ resto slack_bound_ spral_ warm_start_bound_ warm_start_mult_
-    warm_start_slack_ watchdog_
-    """.split()  # noqa: SIM905
-)
-
-_FIRST_IPOPT_LEVEL_WITH_ITERATIONS = 5
+#: These describe a problem that SNOPT reads from an MPS file. A Pyomo model describes itself.
+_MPS_DATA = ("MPS file", "Objective", "RHS", "Ranges", "Bounds", "Lower bound", "Upper bound")
 
 
 @dataclass
 class Translation:
     options: Options = field(default_factory=Options)
-    #: Ipopt's options that were accepted and have no effect.
-    ignored: list[str] = field(default_factory=list)
-    #: From 3 up, AMPL's outlev turns the log into a print file; 4 adds the solution.
-    outlev: int | None = None
-    #: Ipopt's print_level 0 silences the log.
-    silent: bool = False
-    #: Ipopt's tol.
-    tol: float | None = None
+    ipopt: IpoptOptions = field(default_factory=IpoptOptions)
+    #: For Pyomo's logger.
+    warnings: list[str] = field(default_factory=list)
+    #: For the head of the solver's log.
+    notes: list[str] = field(default_factory=list)
 
-    def warnings(self) -> list[str]:
-        if not self.ignored:
-            return []
-        return [f"These options of Ipopt's have no effect on snopt: {', '.join(self.ignored)}."]
+    @property
+    def outlev(self) -> int:
+        """From 3 up, AMPL's outlev turns the log into a print file; 4 adds the solution."""
+        return int(self.options.get("outlev") or 0)
 
 
 def translate(request: Request) -> Translation:
-    """Return the request's SPECS file with its options laid over it."""
+    """Return the request's SPECS file with its options laid over it, and Ipopt's file over both."""
     translation = Translation()
+    options = translation.options
     if request.specs is not None:
-        translation.options.read_specs(request.specs)
-    latest: dict[str, tuple[str, Any]] = {}
-    for key, value in request.options:
-        # Pyomo's Ipopt interface sends options with the prefix OF_ through an option file.
-        name = key.strip().removeprefix("OF_").lower()
-        latest.pop(name, None)
-        latest[name] = key, value
-    for name, (key, value) in latest.items():
-        _set(translation, key, name, value)
-    # Ipopt's tol also bounds the violation, but a loose one does not loosen that bound.
-    options, feasibility = translation.options, "Major feasibility tolerance"
-    tol = translation.tol
-    if tol is not None and not options.is_set(feasibility) and tol < options.get(feasibility):
-        options.set(feasibility, tol)
+        options.read_specs(request.specs)
+        # A SPECS file is often shared with a Fortran program, to which such lines do apply.
+        for keyword in options.explicit():
+            if reason := _why_inapplicable(keyword, options):
+                translation.warnings.append(f"{os.fspath(request.specs)}: {reason}; it is ignored.")
+                options.unset(keyword)
+    if request.as_ipopt:
+        translation.notes.append("Ipopt was asked for, and pyomo_snopt runs in its place.")
+    places = _add_option_file(request, translation)
+    ignored = []
+    for name, (key, value) in _latest(request).items():
+        try:
+            if name in NAMES:
+                translation.ipopt.set(name, key, value, options)
+            elif tuning.only_tunes(name):
+                ignored.append(key)
+            else:
+                _set_snopts(options, key, value)
+        except OptionError as error:
+            raise type(error)(f"{places[name]}: {error}" if name in places else error) from None
+    translation.ipopt.finish(options, request.as_ipopt)
+    _apply_ampls_keys(options)
+    if ignored:
+        # Libraries send these with every solve, and their users can do nothing about it.
+        told = translation.notes if request.as_ipopt else translation.warnings
+        told.append(f"These options of Ipopt's have no effect on snopt: {', '.join(ignored)}.")
     return translation
 
 
-def _set(translation: Translation, key: str, name: str, value: Any) -> None:
-    if name in _RENAMED or name in _WORDS or name in _SPECIAL:
-        if value is not None:
-            _set_foreign(translation, key, name, value)
-    elif name in _WITHOUT_COUNTERPART or name.startswith(_PREFIXES_WITHOUT_COUNTERPART):
-        translation.ignored.append(key)
-    else:
-        _set_snopts(translation.options, key, value)
+def _latest(request: Request) -> dict[str, tuple[str, Any]]:
+    latest: dict[str, tuple[str, Any]] = {}
+    for key, value in request.options:
+        name = key.strip().removeprefix("OF_").lower()
+        latest.pop(name, None)
+        latest[name] = key, value
+    return latest
+
+
+def _add_option_file(request: Request, translation: Translation) -> dict[str, str]:
+    """Give Ipopt's option file the last word, as Ipopt does; return where each option stands."""
+    path = request.option_file_name
+    if path is None:
+        if not os.path.isfile(path := option_file.DEFAULT_NAME):
+            return {}
+        if not request.as_ipopt:
+            translation.warnings.append(
+                f"snopt does not read {os.path.abspath(path)} unasked. Pass the option "
+                f"option_file_name='{path}' to use it, or option_file_name='' to end this warning."
+            )
+            return {}
+    if not os.fspath(path):
+        return {}
+    try:
+        entries = option_file.read_option_file(path)
+    except FileNotFoundError:  # Ipopt runs on without a word.
+        translation.warnings.append(f"The option file {os.fspath(path)} does not exist.")
+        return {}
+    for entry in entries:
+        try:
+            request.add({entry.name: entry.value})
+        except ValueError as error:
+            raise OptionError(f"{entry.place}: {error}") from None
+    translation.notes.append(f"Options were read from {os.fspath(path)}.")
+    return {entry.name.lower(): entry.place for entry in entries}
 
 
 def _set_snopts(options: Options, key: str, value: Any) -> None:
+    if value is None and _needs_value(key):  # As in pyOptSparse, None asks for the default.
+        return
     try:
         options.set(key, value)
     except UnknownOption:
-        others = [*_RENAMED, *_WORDS, *_SPECIAL, *OWN_KEYWORDS]
-        if near := difflib.get_close_matches(key.lower(), others, n=1, cutoff=0.8):
+        if near := difflib.get_close_matches(key.lower(), [*NAMES, *OWN_KEYWORDS], n=1, cutoff=0.8):
             raise UnknownOption(f"unknown option {key!r}; did you mean {near[0]!r}?") from None
         raise
+    for keyword in options.explicit():
+        if reason := _why_inapplicable(keyword, options):
+            raise OptionError(reason)
 
 
-def _set_foreign(translation: Translation, key: str, name: str, value: Any) -> None:
-    try:
-        if name in _RENAMED:
-            translation.options.set(_RENAMED[name], value)
-        elif name in _SPECIAL:
-            _SPECIAL[name](translation, value)
-        elif str(value).lower() not in _WORDS[name]:
-            raise ValueError(f"it must be one of {', '.join(_WORDS[name])}")
-        elif line := _WORDS[name][str(value).lower()]:
-            translation.options.set(line)
-    except (TypeError, ValueError) as error:
-        raise OptionError(f"option {key}={value!r}: {error}") from None
+def _needs_value(key: str) -> bool:
+    fitting = keywords.candidates(keywords.split_words(key))
+    return len(fitting) == 1 and fitting[0].implied is None
 
 
-def _set_tol(translation: Translation, value: Any) -> None:
-    translation.options.set("Major optimality tolerance", value)
-    translation.tol = translation.options.get("Major optimality tolerance")
+def _why_inapplicable(keyword: str, options: Options) -> str | None:
+    """Say why an option that would change the problem cannot do so to a Pyomo model."""
+    value = options.get(keyword)
+    if keyword in _MPS_DATA and (keyword, value) != ("MPS file", 0):
+        return f"option {keyword!r} is for MPS files, and cannot change a Pyomo model"
+    if (keyword == "Objective row" and value > 0) or (keyword == "objno" and value > 1):
+        return f"option {keyword!r} cannot choose the objective of a Pyomo model: activate that one"
+    return None
 
 
-def _set_print_level(translation: Translation, value: Any) -> None:
-    level = int(value)
-    translation.silent = level <= 0
-    translation.options.set("Major print level", int(level >= _FIRST_IPOPT_LEVEL_WITH_ITERATIONS))
-
-
-def _set_outlev(translation: Translation, value: Any) -> None:
-    translation.outlev = int(value)
-    if translation.outlev >= 3:
-        translation.options.set("Solution", "Yes" if translation.outlev >= 4 else "No")
-
-
-_SPECIAL: dict[str, Callable[[Translation, Any], None]] = {
-    "outlev": _set_outlev,
-    "print_level": _set_print_level,
-    "tol": _set_tol,
-}
+def _apply_ampls_keys(options: Options) -> None:
+    if 0 in (options.get("objno"), options.get("Objective row")):
+        options.unset("objno", "Objective row")
+        options.set("Feasible point")
+    if (outlev := options.get("outlev") or 0) >= 3 and not options.is_set("Solution"):
+        options.set("Solution", outlev >= 4)

@@ -8,7 +8,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common.config import Bool, ConfigDict, ConfigValue
-from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 
@@ -16,6 +16,7 @@ from pyomo_snopt.plugin.request import DESCRIPTION, OWN_KEYWORDS, Request, check
 from pyomo_snopt.sensitivity.methods import SensitivityMethods
 
 if TYPE_CHECKING:
+    from pyomo_snopt.plugin.outcome import Outcome
     from pyomo_snopt.plugin.session import Session
 
 
@@ -54,30 +55,30 @@ class SnoptSolverV2(SensitivityMethods, SolverBase):
         from pyomo_snopt.backends import LibraryError
 
         try:
-            _request(self.config, {}).select_backend()
+            self._request({}).select_backend()
         except LibraryError:
             return Availability.NotFound
         return Availability.FullLicense
 
     def version(self) -> tuple[int, ...] | None:
-        return _request(self.config, {}).backend_version() if self.available() else None
+        return self._request({}).backend_version() if self.available() else None
 
     def solve(self, model: Any, **keywords: Any) -> Any:
         from pyomo.common.timing import HierarchicalTimer
         from pyomo.core.staleflag import StaleFlagManager
 
         from pyomo_snopt.plugin.session import Session
-        from pyomo_snopt.plugin.v2_results import deliver
 
         began = datetime.datetime.now(datetime.timezone.utc)
         config = self.config(value=keywords, preserve_implicit=True)
-        request, log = _request(self.config, keywords, config.solver_options), io.StringIO()
+        request, log = self._request(keywords, config.solver_options), io.StringIO()
         request.time_limit, request.time_limit_keyword = config.time_limit, "time_limit"
         request.callback = config.callback
         request.streams = [*config.tee, log]
         if config.working_dir is not None and request.print_file is None:
-            os.makedirs(config.working_dir, exist_ok=True)
-            request.print_file = os.path.join(config.working_dir, "snopt.out")
+            folder = os.path.expanduser(config.working_dir)
+            os.makedirs(folder, exist_ok=True)
+            request.print_file = os.path.join(folder, "snopt.out")
         if self._session is None:
             self._session = Session()
         timer = HierarchicalTimer() if config.timer is None else config.timer
@@ -87,25 +88,63 @@ class SnoptSolverV2(SensitivityMethods, SolverBase):
         finally:
             timer.stop("snopt")
         StaleFlagManager.mark_all_as_stale()
-        return deliver(
+        return self._deliver(
             model,
             outcome,
             config,
-            solver_name=self.name,
+            solver_name="snopt",
             solver_version=request.backend_version(),
             solver_log=log.getvalue(),
             timing_info={"start_timestamp": began, "timer": timer},
         )
 
+    def _deliver(self, model: Any, outcome: Outcome, config: Any, **fields: Any) -> Any:
+        from pyomo_snopt.plugin.v2_results import deliver
 
-def _request(config: Any, keywords: dict[str, Any], options: Any = None) -> Request:
-    return Request.from_layers(
-        [
-            {name: config[name] for name in OWN_KEYWORDS},
-            config.solver_options if options is None else options,
-            {name: keywords.get(name) for name in OWN_KEYWORDS},
-        ]
-    )
+        return deliver(model, outcome, config, **fields)
+
+    def _request(self, keywords: dict[str, Any], options: Any = None) -> Request:
+        return Request.from_layers(
+            [
+                {name: self.config[name] for name in OWN_KEYWORDS},
+                self.config.solver_options if options is None else options,
+                {name: keywords.get(name) for name in OWN_KEYWORDS},
+            ]
+        )
 
 
-SolverFactory.register("snopt", legacy_name="snopt_v2", doc=DESCRIPTION)(SnoptSolverV2)
+class _Relay(SnoptSolverV2):
+    """Stands behind Pyomo's wrapper, which passes on no keyword and drops most of the results."""
+
+    _keywords: dict[str, Any]
+    _outcome: Outcome | None = None
+
+    def solve(self, model: Any, **keywords: Any) -> Any:
+        return super().solve(model, **self._keywords)
+
+    def _deliver(self, model: Any, outcome: Outcome, config: Any, **fields: Any) -> Any:
+        self._outcome = outcome
+        # The older interface returns the status of a failure, and loads what point there is.
+        return super()._deliver(model, outcome, config, lenient=True, **fields)
+
+
+class LegacyWrapper(LegacySolverWrapper, _Relay):
+    """The newer interface, as it appears in the usual factory."""
+
+    def solve(self, model: Any, *arguments: Any, **keywords: Any) -> Any:
+        from pyomo_snopt.plugin.results import complete_wrapped
+
+        ours = keywords.keys() & {*OWN_KEYWORDS, "callback"}
+        self._keywords = {name: keywords.pop(name) for name in ours}
+        try:
+            results = super().solve(model, *arguments, **keywords)
+            assert self._outcome is not None
+            complete_wrapped(results, model, self._outcome, self.config.load_solutions)
+        finally:
+            self._keywords, self._outcome = {}, None  # They refer to the model.
+        return results
+
+
+SolverFactory.register("snopt", legacy_name="snopt_v2", doc=DESCRIPTION)(
+    SnoptSolverV2, LegacyWrapper
+)

@@ -19,8 +19,8 @@ from pyomo.contrib.solver.common.util import (
 
 from pyomo_snopt.info import Info
 from pyomo_snopt.plugin.exits import Exit
+from pyomo_snopt.plugin.outcome import Outcome
 from pyomo_snopt.plugin.point import Point
-from pyomo_snopt.plugin.session import Outcome
 
 logger = logging.getLogger("pyomo.solvers")
 
@@ -41,12 +41,13 @@ _CONDITIONS = {
 class Loader(SolutionLoader):
     """Serves the one point of a solve. It stays valid after later solves."""
 
-    def __init__(self, model: Any, outcome: Outcome) -> None:
+    def __init__(self, model: Any, outcome: Outcome, has_point: bool) -> None:
         self._pyomo_model = model
         self._outcome = outcome
+        self._has_point = has_point
 
     def get_number_of_solutions(self) -> int:
-        return int(_solution_status(self._outcome) is not SolutionStatus.noSolution)
+        return int(self._has_point)
 
     def _point(self, error: type[Exception], *suffixes: str) -> Point:
         if not self.get_number_of_solutions():
@@ -105,14 +106,26 @@ def _has_objective(outcome: Outcome) -> bool:
 
 
 def deliver(
-    model: Any, outcome: Outcome, config: Any, timing_info: dict[str, Any], **fields: Any
+    model: Any,
+    outcome: Outcome,
+    config: Any,
+    timing_info: dict[str, Any],
+    lenient: bool = False,
+    **fields: Any,
 ) -> Results:
-    """Build the results and load them. Whatever is raised carries them as `results`."""
+    """Build the results and load them. Whatever is raised carries them as `results`.
+
+    `lenient` offers the last point of a problem that is proven infeasible, too.
+    """
     results = Results()
     results.solver_config = config
     results.termination_condition = _CONDITIONS[outcome.exit]
     results.solution_status = _solution_status(outcome)
-    results.solution_loader = Loader(model, outcome)
+    if lenient and outcome.exit is Exit.LINEAR_INFEASIBLE and outcome.solution is not None:
+        results.solution_status = SolutionStatus.infeasible
+    has_point = results.solution_status is not SolutionStatus.noSolution
+    results.solution_loader = Loader(model, outcome, has_point)
+    results.extra_info.iteration_count = outcome.facts()["major_iterations"]
     for key, value in fields.items():
         results[key] = value
     for key, value in outcome.facts().items():

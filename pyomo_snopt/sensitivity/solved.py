@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 if TYPE_CHECKING:
     from pyomo_snopt.options import Options
-    from pyomo_snopt.plugin.session import Outcome
+    from pyomo_snopt.plugin.outcome import Outcome
 
 _ATTRIBUTE = "_pyomo_snopt_solved"
 

@@ -3,7 +3,7 @@ import logging
 import pyomo.environ as pyo
 import pytest
 
-import pyomo_snopt  # noqa: F401
+import pyomo_snopt
 
 
 @pytest.fixture
@@ -18,6 +18,12 @@ def backend_environment(backend, monkeypatch):
     if "library" in backend:
         monkeypatch.setenv("PYOMO_SNOPT_LIBRARY", str(backend["library"]))
     return backend
+
+
+@pytest.fixture
+def ipopt_replaced():
+    with pyomo_snopt.replace_ipopt():
+        yield
 
 
 @pytest.fixture

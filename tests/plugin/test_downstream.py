@@ -64,8 +64,8 @@ def test_gdpopt_survives_a_subproblem_that_is_undefined():
     assert m.x.value == close(2)
 
 
-def test_mindtpy_runs_once_the_solver_is_registered_under_ipopts_name(monkeypatch):
-    monkeypatch.setitem(pyo.SolverFactory._cls, "ipopt", pyo.SolverFactory.get_class("snopt"))
+@pytest.mark.usefixtures("ipopt_replaced")
+def test_mindtpy():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(bounds=(0, 9), initialize=1)
     m.count = pyo.Var(domain=pyo.Integers, bounds=(0, 9), initialize=1)
@@ -73,6 +73,30 @@ def test_mindtpy_runs_once_the_solver_is_registered_under_ipopts_name(monkeypatc
     m.cost = pyo.Objective(expr=-3 * m.x - 4.2 * m.count)
     pyo.SolverFactory("mindtpy").solve(m, nlp_solver="ipopt", mip_solver="appsi_highs")
     assert (m.x.value, m.count.value) == close((math.sqrt(10), 4))
+
+
+@pytest.mark.usefixtures("ipopt_replaced")
+def test_parmest_recovers_the_parameters_of_a_decay():
+    from pyomo.contrib.parmest.experiment import Experiment
+    from pyomo.contrib.parmest.parmest import Estimator
+
+    class Reading(Experiment):
+        def __init__(self, time):
+            self.time = time
+
+        def get_labeled_model(self):
+            m = pyo.ConcreteModel()
+            m.start, m.rate, m.level = (pyo.Var(initialize=1) for _ in range(3))
+            m.start.fix()
+            m.rate.fix()
+            m.decay = pyo.Constraint(expr=m.level == m.start * pyo.exp(-m.rate * self.time))
+            m.experiment_outputs, m.unknown_parameters = pyo.Suffix(), pyo.Suffix()
+            m.experiment_outputs[m.level] = 3 * math.exp(-0.4 * self.time)
+            m.unknown_parameters.update((p, pyo.ComponentUID(p)) for p in (m.start, m.rate))
+            return m
+
+    error, theta = Estimator([Reading(t) for t in range(4)], obj_function="SSE").theta_est()
+    assert (error, theta["start"], theta["rate"]) == close((0, 3, 0.4))
 
 
 def test_multistart_finds_the_deeper_valley():

@@ -93,4 +93,4 @@ def test_the_public_names_are_those_that_the_manual_lists():
     table = page.split("## Names in `pyomo_snopt`")[1].split("\n## ")[0]
     first_cells = " ".join(re.findall(r"^\| (.*?) \|", table, re.M))
     offered = {name for name in dir(pyomo_snopt) if not name.startswith("_")}
-    assert offered == set(pyomo_snopt.__all__) == set(re.findall(r"`([A-Z]\w+)`", first_cells))
+    assert offered == set(pyomo_snopt.__all__) == set(re.findall(r"`([A-Za-z]\w+)`", first_cells))

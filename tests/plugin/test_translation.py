@@ -92,9 +92,9 @@ def test_a_later_value_of_an_ipopt_option_replaces_an_earlier_one():
     assert options.explicit() == {"Major optimality tolerance": 1e-4}
 
 
-def test_ipopts_warm_start_and_output_file_become_keywords():
-    request = Request.from_layers([{"warm_start_init_point": "yes", "output_file": "run.out"}])
-    assert (request.warmstart, request.print_file, request.options) == (True, "run.out", [])
+def test_ipopts_warm_start_becomes_a_keyword():
+    request = Request.from_layers([{"warm_start_init_point": "yes"}])
+    assert (request.warmstart, request.options) == (True, [])
 
 
 def test_options_without_a_counterpart_draw_one_warning(solver, warnings_logged):

@@ -1,0 +1,155 @@
+"""Ipopt's options that act here: on SNOPT's options, on the problem, or on the verdict."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from pyomo_snopt.options import OptionError, Options
+from pyomo_snopt.plugin.ipopt.acceptable import AcceptableLevel
+from pyomo_snopt.plugin.ipopt.restatement import Restatement
+from pyomo_snopt.plugin.request import as_switch
+
+_FEASIBILITY, _OPTIMALITY = "Major feasibility tolerance", "Major optimality tolerance"
+_DEFAULT_TOL = 1e-8
+_FIRST_LEVEL_WITH_ITERATIONS = 5
+
+_RENAMED = {
+    "constr_viol_tol": _FEASIBILITY,
+    "diverging_iterates_tol": "Unbounded step size",
+    "limited_memory_max_history": "Hessian updates",
+    "max_cpu_time": "Time limit",
+    "max_iter": "Major iterations limit",
+    "max_wall_time": "Time limit",
+    "timelimit": "Time limit",
+    "tol": _OPTIMALITY,
+}
+
+#: The option line for each word. "exact" is Ipopt's default and sets nothing, since ours is exact
+#: wherever that is possible.
+_WORDS: dict[str, dict[str, str | None]] = {
+    "derivative_test": {
+        "none": "Verify level -1",
+        "first-order": "Verify level 3",
+        "second-order": "Verify level 3",
+        "only-second-order": None,
+    },
+    "hessian_approximation": {"exact": None, "limited-memory": "Hessian limited memory"},
+    "nlp_scaling_method": {
+        "none": "Scale option 0",
+        "user-scaling": "Scale option 2",
+        "gradient-based": "Scale option 2",
+        "equilibration-based": "Scale option 2",
+    },
+}
+
+_RESTATING = {entry.name for entry in fields(Restatement)}
+_ACCEPTABLE = {entry.name for entry in fields(AcceptableLevel)}
+_SWITCHES = {
+    "file_append",
+    "honor_original_bounds",
+    "ignore_constraint_scaling",
+    "ignore_variable_scaling",
+}
+_OF_ANY_SIGN = {"obj_scaling_factor", "nlp_lower_bound_inf", "nlp_upper_bound_inf", "print_level"}
+_OTHERS = {"compl_inf_tol", "dual_inf_tol", "mu_target"}
+
+NAMES = frozenset(
+    {*_RENAMED, *_WORDS, *_RESTATING, *_ACCEPTABLE, *_SWITCHES, *_OF_ANY_SIGN, *_OTHERS}
+)
+
+
+@dataclass
+class IpoptOptions:
+    #: The numbers and switches that were given.
+    given: dict[str, Any] = field(default_factory=dict)
+    restatement: Restatement = field(default_factory=Restatement)
+    acceptable: AcceptableLevel | None = None
+
+    @property
+    def silent(self) -> bool:
+        return bool(self.given.get("print_level", 1) <= 0)
+
+    @property
+    def appends(self) -> bool:
+        return bool(self.given.get("file_append"))
+
+    def set(self, name: str, key: str, value: Any, options: Options) -> None:
+        """Take one of NAMES, which the user wrote as `key`. None leaves it at its default."""
+        if value is None:
+            return
+        try:
+            if name in _WORDS:
+                _set_word(name, str(value).lower(), options)
+            else:
+                self.given[name] = _checked(name, value)
+            if name in _RENAMED:
+                options.set(_RENAMED[name], self.given[name])
+            elif name == "print_level":
+                has_iterations = self.given[name] >= _FIRST_LEVEL_WITH_ITERATIONS
+                options.set("Major print level", int(has_iterations))
+        except (TypeError, ValueError) as error:
+            raise OptionError(f"option {key}={value!r}: {error}") from None
+
+    def finish(self, options: Options, as_ipopt: bool) -> None:
+        """Apply what depends on several options, and Ipopt's defaults if we stand in for it."""
+        given = self.given
+        if as_ipopt and not options.is_set(_OPTIMALITY):
+            self.set("tol", "tol", _DEFAULT_TOL, options)
+        # Ipopt's tol also bounds the violation, but a loose one does not loosen that bound.
+        if not options.is_set(_FEASIBILITY) or (as_ipopt and "constr_viol_tol" in given):
+            _tighten(options, _FEASIBILITY, given.get("tol"))
+        _tighten(options, _OPTIMALITY, given.get("dual_inf_tol"), given.get("compl_inf_tol"))
+        if "max_cpu_time" in given and "max_wall_time" in given:
+            _tighten(options, "Time limit", given["max_cpu_time"], given["max_wall_time"])
+        if given.get("mu_target", 0) > options.get(_OPTIMALITY):
+            raise OptionError(
+                f"option mu_target={given['mu_target']:g} asks for a point on Ipopt's central "
+                "path, short of the solution, and this solver cannot stop there"
+            )
+        self.restatement = Restatement(**{name: given[name] for name in _RESTATING & set(given)})
+        self._keep_large_bounds(options)
+        if as_ipopt or _ACCEPTABLE & set(given):
+            levels = {name: given[name] for name in _ACCEPTABLE & set(given)}
+            self.acceptable = AcceptableLevel(**levels)
+
+    def _keep_large_bounds(self, options: Options) -> None:
+        """Ipopt has an infinity for each side. SNOPT's one must not undercut either."""
+        infinite, restatement = options.get("Infinite bound"), self.restatement
+        lower = restatement.nlp_lower_bound_inf = self.given.get("nlp_lower_bound_inf", -infinite)
+        upper = restatement.nlp_upper_bound_inf = self.given.get("nlp_upper_bound_inf", infinite)
+        if max(-lower, upper) > infinite:
+            options.set("Infinite bound", max(-lower, upper))
+
+
+def _set_word(name: str, word: str, options: Options) -> None:
+    if word not in _WORDS[name]:
+        raise ValueError(f"it must be one of {', '.join(_WORDS[name])}")
+    if line := _WORDS[name][word]:
+        options.set(line)
+
+
+def _checked(name: str, value: Any) -> float | int | bool:
+    """Refuse what Ipopt refuses, where SNOPT's keyword would fall back on its default."""
+    if name in _SWITCHES:
+        return as_switch(name, value)
+    try:
+        number = float(value.lower().replace("d", "e") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if math.isnan(number) or isinstance(value, bool):
+        raise ValueError("it must be a number")
+    if number < 0 and name not in _OF_ANY_SIGN:
+        raise ValueError("it must not be negative")
+    if number == 0 and name.endswith(("tol", "scaling_factor", "history")):
+        raise ValueError("it must not be 0")
+    if math.isinf(number) and name.endswith(("_factor", "acceptable_iter")):
+        raise ValueError("it must be finite")
+    return int(number) if name == "acceptable_iter" else number
+
+
+def _tighten(options: Options, keyword: str, *limits: float | None) -> None:
+    for limit in limits:
+        if limit and limit < options.get(keyword):
+            options.set(keyword, limit)

@@ -1,0 +1,84 @@
+"""The table and totals that programs read from Ipopt's output_file, with our solve's figures.
+
+They follow the print file, all of whose lines begin with a blank, so no reader of Ipopt's format
+takes one of those for its own. A column for which SQP has no figure holds a dash.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyomo_snopt.plugin.exits import Exit
+from pyomo_snopt.problem import Iteration
+
+if TYPE_CHECKING:
+    from pyomo_snopt.plugin.outcome import Outcome
+
+_HEADING = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls"
+
+
+def iteration_count(outcome: Outcome) -> int:
+    """Return the major iterations, where the work before the first one counts as one.
+
+    Callers divide by this number. Like Ipopt's, it is 0 only if the start solved the problem and
+    there was no inequality to settle.
+    """
+    solution, compiled = outcome.solution, outcome.compiled
+    if solution is None or compiled is None or outcome.start is None:
+        return 0
+    lower, upper, n = compiled.problem.lower, compiled.problem.upper, compiled.problem.n
+    has_inequality = ((lower < upper) & (np.isfinite(lower) | np.isfinite(upper))).any()
+    worked = has_inequality or not np.array_equal(solution.x[:n], outcome.start[:n])
+    return max(solution.major_iterations, int(worked and outcome.exit is Exit.SOLVED))
+
+
+def summary(outcome: Outcome) -> str:
+    solution, seconds = outcome.solution, outcome.seconds()
+    history = solution.history if solution else []
+    objective = solution.objective if solution else math.nan
+    # Readers take the line two above the count for the last iteration, so there is always one.
+    history = history or [Iteration(0, 0, 0, 0.0, 0, math.nan, math.nan, objective, 0)]
+    in_functions = seconds["derivatives"]
+    in_solver = sum(seconds.values()) - in_functions - seconds["compile"]
+    lines = [
+        "",
+        f" The solve by {outcome.backend.title()}, in the layout of Ipopt's output:",
+        "",
+        _HEADING,
+        *map(_row, history, [history[0], *history]),
+        "",
+        f"Number of Iterations....: {iteration_count(outcome)}",
+        "",
+        f"Objective...............: {objective:24.16e} {objective:24.16e}",
+        f"Total CPU secs in IPOPT (w/o function evaluations)   = {in_solver:13.6f}",
+        f"Total CPU secs in NLP function evaluations           = {in_functions:13.6f}",
+        "",
+        f"EXIT: {_verdict(outcome)}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _row(line: Iteration, before: Iteration) -> str:
+    mark = "r" if "i" in line.flags else " "
+    return (
+        f"{line.major:4d}{mark} {line.objective:14.7e} {line.feasibility:8.2e} "
+        f"{line.optimality:8.2e}     -        -     -        - {line.step:8.2e} "
+        f"{line.evaluations - before.evaluations:3d}"
+    )
+
+
+def _verdict(outcome: Outcome) -> str:
+    """Use the phrases that scripts search Ipopt's output for, where one means the same."""
+    if outcome.acceptable:
+        return "Solved To Acceptable Level."
+    phrases = {
+        Exit.SOLVED: "Optimal Solution Found.",
+        Exit.LINEAR_INFEASIBLE: "Converged to a point of local infeasibility.",
+        Exit.LOCALLY_INFEASIBLE: "Converged to a point of local infeasibility.",
+        Exit.ITERATION_LIMIT: "Maximum Number of Iterations Exceeded.",
+        Exit.TIME_LIMIT: "Maximum CPU time exceeded.",
+    }
+    return phrases.get(outcome.exit) or outcome.message()

@@ -1,0 +1,72 @@
+"""How one call of either Pyomo interface ended."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+from pyomo_snopt.backends import Backend
+from pyomo_snopt.compiler import CompiledModel
+from pyomo_snopt.info import describe
+from pyomo_snopt.plugin.exits import Exit, classify
+from pyomo_snopt.plugin.findings import Diagnosis
+from pyomo_snopt.problem import Solution, Vector
+
+
+@dataclass(eq=False)
+class Outcome:
+    """How one call ended. A model whose bounds contradict each other gets no solve."""
+
+    info: int
+    backend: Backend
+    #: perf_counter() at the start of the call.
+    started: float
+    compile_seconds: float
+    compiled: CompiledModel | None = None
+    start: Vector | None = None
+    solution: Solution | None = None
+    feasible: bool = False
+    #: The solve met Ipopt's acceptable level, and not the tolerances that were asked for.
+    acceptable: bool = False
+    diagnosis: Diagnosis = field(default_factory=Diagnosis)
+
+    @property
+    def exit(self) -> Exit:
+        return classify(self.info)
+
+    @property
+    def interrupted(self) -> bool:
+        return self.solution is not None and self.solution.interrupted
+
+    def message(self) -> str:
+        reason = "interrupted by Ctrl-C" if self.interrupted else describe(self.info)
+        if self.acceptable:
+            reason += ", to the acceptable level only"
+        verdict = f"{self.backend.title()}, INFO {self.info} -- {reason}."
+        return f"{verdict} {self.diagnosis.summary()}".rstrip()
+
+    def facts(self) -> dict[str, Any]:
+        """Return what the results of both interfaces carry."""
+        solution = self.solution
+        return {
+            "id": self.info,
+            "message": self.message(),
+            "backend": self.backend.name,
+            "title": self.backend.title(),
+            "major_iterations": solution.major_iterations if solution else 0,
+            "minor_iterations": solution.minor_iterations if solution else 0,
+            "function_evaluations": solution.evaluations if solution else 0,
+            "history": solution.history if solution else [],
+            "diagnosis": self.diagnosis,
+        }
+
+    def seconds(self) -> dict[str, float]:
+        """Split the time from the start of the call until now."""
+        measured = self.solution.seconds if self.solution else {}
+        parts = {
+            "compile": self.compile_seconds,
+            "derivatives": measured.get("derivatives", 0.0),
+            "linear algebra": measured.get("linear algebra", 0.0),
+        }
+        return parts | {"rest": max(perf_counter() - self.started - sum(parts.values()), 0.0)}

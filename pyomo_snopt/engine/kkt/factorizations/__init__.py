@@ -4,20 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from pyomo_snopt.engine.kkt.factorizations.choice import SMALLER
 from pyomo_snopt.engine.kkt.factorizations.dense import DenseMatrix
+from pyomo_snopt.engine.kkt.factorizations.memory import FactorsTooLarge, require_memory
 from pyomo_snopt.engine.kkt.factorizations.sparse import SparseMatrix
 from pyomo_snopt.engine.kkt.pattern import Pattern
 
+__all__ = ["DenseMatrix", "FactorsTooLarge", "Matrix", "matrix_for"]
+
 #: Dense factors win up to this order, and at any order once this share of K is nonzero.
 DENSE_ORDER, DENSE_SHARE = 200, 0.2
+#: For each entry: the matrix, its factors, the next ones, and J's squares.
+DENSE_BYTES = 26
 
 Matrix = DenseMatrix | SparseMatrix
 
 
-def matrix_for(pattern: Pattern, choice: str, note: Callable[[str], None]) -> Matrix:
-    """Lay out a matrix. `choice` is the option Factorization; `note` writes a log line."""
+def matrix_for(
+    pattern: Pattern,
+    choice: str,
+    note: Callable[[str], None],
+    check_time: Callable[[], None] = lambda: None,
+) -> Matrix:
+    """`choice` is the option Factorization; `note` writes a log line; `check_time` may raise."""
     entries = len(pattern.hessian_rows) + len(pattern.jacobian_rows)
     is_dense = pattern.order <= DENSE_ORDER or 2 * entries > DENSE_SHARE * pattern.order**2
-    if choice == "dense" or (choice == "automatic" and is_dense):
+    if choice == "dense" or (choice == "automatic" and is_dense) or pattern.order == 0:
+        advice = SMALLER if is_dense else "leave out the option 'Factorization'"
+        require_memory(DENSE_BYTES * pattern.order**2, pattern.order, advice)
         return DenseMatrix(pattern)
-    return SparseMatrix(pattern)
+    return SparseMatrix(pattern, choice, note, check_time)

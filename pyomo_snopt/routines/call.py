@@ -32,6 +32,16 @@ def is_eager(options: Options) -> bool:
     return bool(options.get("Linesearch") == "Derivative")
 
 
+def has_objective(problem: Problem) -> bool:
+    return problem.nnObj > 0 or problem.iObj is not None
+
+
+def settle_sense(options: Options, problem: Problem) -> None:
+    """As in SNOPT, a problem without an objective asks for a feasible point, which is INFO 2."""
+    if not has_objective(problem):
+        options.set("Feasible point")
+
+
 def title(Prob: object) -> str:
     if not isinstance(Prob, str):
         raise TypeError(f"Prob must be a string, not {Prob!r}")

@@ -17,10 +17,6 @@ from pyomo_snopt.routines.callbacks import Callback, Entries, read_values, split
 from pyomo_snopt.routines.form_a import FormA, StructureA
 from pyomo_snopt.routines.jacobian import Jacobian, find_jacobian
 from pyomo_snopt.routines.results import ResultA, common_fields
-from pyomo_snopt.signals import Stop, Undefined
-
-#: The relative gap between usrfun and snJac's picture of it that voids a solution.
-_MISMATCH = 1e-6
 
 
 @dataclass
@@ -119,36 +115,16 @@ class CallA:
     def last_call(self, solution: Solution) -> None:
         if self._usrfun:
             self._usrfun.finish(self.user_x(solution.x), solution.info)
-            if self._structure.constants is not None and exit_code(solution.info) == 0:
-                self._confirm_linearity(self._usrfun, solution)
-
-    def _confirm_linearity(self, usrfun: Callback, solution: Solution) -> None:
-        """snJac looked only near its own x, so compare its picture with usrfun at the solution."""
-        s, outputs = self._structure, self._form.outputs(solution, self._ObjAdd)
-        x, assumed = self.user_x(solution.x), outputs["F"]
-        try:
-            actual = usrfun.probe(x)
-        except Undefined:
-            actual = np.full(s.nF, np.nan)
-        except Stop:
-            return
-        size = 1.0 + np.abs(assumed) + np.bincount(s.iAfun, np.abs(s.A * x[s.jAvar]), s.nF)
-        wrong = np.flatnonzero(~(np.abs(actual - assumed) <= _MISMATCH * size) & ~np.isnan(assumed))
-        if wrong.size:
-            row = int(wrong[0])
-            solution.info = int(Info.IRREGULAR_FUNCTIONS)
-            solution.detail = (
-                f"usrfun gives {self._name_of(s.n + row)} = {actual[row]:.8g} at the last point, "
-                f"but the pattern from snjac implies {assumed[row]:.8g}; that pattern does not "
-                "hold here, so give iGfun and jGvar or leave out jacobian"
-            )
+            if mismatch := self._form.mismatch(self._usrfun, solution, self._ObjAdd, self._name_of):
+                solution.info = int(Info.IRREGULAR_FUNCTIONS)
+                solution.detail = f"{mismatch}, so give iGfun and jGvar or leave out jacobian"
 
     def result(self, solution: Solution) -> ResultA:
         outputs: dict[str, Any] = self._form.outputs(solution, self._ObjAdd)
         outputs["xmul"][self._unknown_columns] = np.nan
         if self._unknown_columns.size and exit_code(solution.info) == 0:
             name = self._name_of(int(self._unknown_columns[0]))
-            why = f"xmul is NaN for each variable that was fixed in snjac, such as {name}"
+            why = f"xmul is NaN for each fixed variable that snjac could not move, such as {name}"
             solution.detail = "; ".join(filter(None, [solution.detail, why]))
         return ResultA(
             **common_fields(solution, self._usrfun.calls if self._usrfun else 0), **outputs
@@ -250,7 +226,10 @@ def _unknown_columns(jacobian: Jacobian | None, xlow: Vector, xupp: Vector) -> I
     if jacobian is None:
         return np.empty(0, dtype=np.intp)
     for j in jacobian.fixed[(xlow < xupp)[jacobian.fixed]][:1]:
-        raise ValueError(f"jacobian has no column for x[{j}], which was fixed in the call of snjac")
+        raise ValueError(
+            f"jacobian has no column for x[{j}], which was fixed in the call of snjac, with usrfun "
+            "undefined at other values"
+        )
     return jacobian.fixed
 
 

@@ -12,7 +12,7 @@ from pyomo_snopt.derivatives.coded import NoFunctions
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Indices, Problem, Solution, Vector
 from pyomo_snopt.routines import arguments, call
-from pyomo_snopt.routines.functions_b import FunctionsB, FunctionsC, Layout
+from pyomo_snopt.routines.functions_b import SWAPPED, FunctionsB, FunctionsC, Layout
 from pyomo_snopt.routines.results import ResultB, common_fields
 
 
@@ -74,6 +74,8 @@ class _Matrix:
 
 class CallB:
     def __init__(self, given: ArgumentsB, options: Options) -> None:
+        if len(given.callbacks) == 2:
+            _refuse_swap(given)
         matrix = _matrix(given)
         m, n = matrix.m, matrix.n
         nnCon, nnObj, nnJac = _nonlinear_sizes(given, m, n)
@@ -141,6 +143,19 @@ class CallB:
         )
 
 
+def _refuse_swap(given: ArgumentsB) -> None:
+    """What shows before a call. The sizes of what the callbacks return show the rest."""
+    funcon, funobj = given.callbacks
+    names = [getattr(callback, "__name__", "").lower() for callback in given.callbacks]
+    if names == ["funobj", "funcon"]:
+        raise ValueError(f"funcon is named funobj, and funobj funcon; {SWAPPED}")
+    if funcon is None and funobj is not None and given.nnCon:
+        raise TypeError(f"funcon must be a function, not None, since nnCon is not 0; {SWAPPED}")
+    if funcon is not None and given.nnCon is None:
+        hint = f"; or {SWAPPED}" if funobj is None else ""
+        raise ValueError(f"funcon needs nnCon, the number of leading rows that it computes{hint}")
+
+
 def _matrix(given: ArgumentsB) -> _Matrix:
     if given.indA is not None or given.locA is not None:
         return _from_columns(given)
@@ -193,8 +208,6 @@ def _from_columns(given: ArgumentsB) -> _Matrix:
 
 def _nonlinear_sizes(given: ArgumentsB, m: int, n: int) -> tuple[int, int, int]:
     """Return nnCon, nnObj and nnJac. A callback's variables are by default all of them."""
-    if given.nnCon is None and len(given.callbacks) == 2 and given.callbacks[0] is not None:
-        raise ValueError("funcon needs nnCon, the number of leading rows that it computes")
     nnCon = arguments.integer("nnCon", 0 if given.nnCon is None else given.nnCon, 0, m)
     nnJac = (n if nnCon else 0) if given.nnJac is None else given.nnJac
     nnObj = (0 if given.callbacks[-1] is None else n) if given.nnObj is None else given.nnObj

@@ -15,8 +15,13 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_snopt.derivatives.coded import CodedFunctions, NoFunctions
+from pyomo_snopt.info import exit_code
 from pyomo_snopt.problem import Functions, Indices, Problem, Solution, Start, Vector
 from pyomo_snopt.routines.callbacks import Callback
+from pyomo_snopt.signals import Stop, Undefined
+
+#: The relative gap between usrfun and snJac's picture of it that voids a solution.
+_MISMATCH = 1e-6
 
 
 @dataclass(eq=False)
@@ -138,6 +143,30 @@ class FormA:
             "Fstate": solution.hs[rows],
             "Fmul": Fmul,
         }
+
+    def mismatch(
+        self, usrfun: Callback, solution: Solution, ObjAdd: float, name_of: Callable[[int], str]
+    ) -> str:
+        """Say where snJac's picture of F, taken near its own x, fails at a solution, if it does."""
+        s = self.structure
+        if s.constants is None or exit_code(solution.info) != 0:
+            return ""
+        x, assumed = self.user_x(solution.x), self.outputs(solution, ObjAdd)["F"]
+        try:
+            actual = usrfun.probe(x)
+        except Undefined:
+            actual = np.full(s.nF, np.nan)
+        except Stop:
+            return ""
+        size = 1.0 + np.abs(assumed) + np.bincount(s.iAfun, np.abs(s.A * x[s.jAvar]), s.nF)
+        wrong = np.flatnonzero(~(np.abs(actual - assumed) <= _MISMATCH * size) & ~np.isnan(assumed))
+        if not wrong.size:
+            return ""
+        row = int(wrong[0])
+        return (
+            f"usrfun gives {name_of(s.n + row)} = {actual[row]:.8g} at the last point, but the "
+            f"pattern from snjac implies {assumed[row]:.8g}; that pattern does not hold here"
+        )
 
 
 class FunctionsA(CodedFunctions):

@@ -15,6 +15,8 @@ from pyomo_snopt.routines.callbacks import Callback, Entries, read_values, split
 
 _NOTHING = np.empty(0)
 
+SWAPPED = "are funcon and funobj swapped? As in snOptB, funcon comes first"
+
 
 @dataclass(eq=False)
 class Layout:
@@ -89,11 +91,16 @@ class FunctionsB(_Functions):
             self.callbacks.append((self._funobj, layout.nnObj))
 
     def _read_funcon(self, returned: Any, need_f: bool, need_g: bool) -> tuple[Any, Any]:
-        fCon, gCon = split_pair(returned, self._layout.nnCon)
+        nnCon = self._layout.nnCon
+        fCon, gCon = split_pair(returned, nnCon)
+        if need_f and nnCon > 1 and _size(fCon) == 1:
+            raise ValueError(f"fCon from funcon has 1 entry, but needs nnCon = {nnCon}; {SWAPPED}")
         return self._read_fCon(fCon) if need_f else None, self._gCon.read(gCon) if need_g else None
 
     def _read_funobj(self, returned: Any, need_f: bool, need_g: bool) -> tuple[Any, Any]:
         fObj, gObj = split_pair(returned, 1)
+        if need_f and (size := _size(fObj)) > 1:
+            raise ValueError(f"fObj from funobj has {size} entries, but is one number; {SWAPPED}")
         return self._read_fObj(fObj) if need_f else None, self._gObj.read(gObj) if need_g else None
 
     def values(self, x: Vector) -> tuple[float, Vector]:
@@ -115,6 +122,12 @@ class FunctionsB(_Functions):
         gCon = self._funcon.derivatives(x[: layout.nnJac]) if self._funcon else _NOTHING
         gObj = self._funobj.derivatives(x[: layout.nnObj]) if self._funobj else _NOTHING
         return self._in_problem_order(gObj, gCon)
+
+
+def _size(value: object) -> int:
+    if isinstance(value, list | tuple):
+        return _size(value[0]) if len(value) == 1 else len(value)
+    return int(getattr(value, "size", value is not None))
 
 
 class FunctionsC(_Functions):

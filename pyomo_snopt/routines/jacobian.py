@@ -3,6 +3,8 @@
 Each variable is moved in turn from three random points near x. The steps are long, because the
 slope of a linear term is then exact to rounding, while any curvature shows. An entry goes to A only
 if its three slopes agree to rounding and are accurate; calling a constant entry nonlinear is safe.
+
+As in SNOPT, fixed variables move too, since the next solve may fix them at other values.
 """
 
 from __future__ import annotations
@@ -10,6 +12,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -47,7 +50,7 @@ class Jacobian:
     jGvar: Indices = field(default_factory=_no_indices)
     #: F - A x in each row that has no entry in G, and zero in the others.
     constants: Vector = field(default_factory=lambda: np.empty(0))
-    #: Variables whose bounds left no room for a step, so that their columns are unknown.
+    #: Fixed variables at whose other values F is undefined, so that their columns are unknown.
     fixed: Indices = field(default_factory=_no_indices)
 
 
@@ -71,26 +74,61 @@ class _Survey:
 def find_jacobian(
     evaluate: Callable[[Vector], Vector], x: Vector, lower: Vector, upper: Vector, nF: int = 0
 ) -> Jacobian:
-    """Survey the whole F that `evaluate` returns, with about 3n calls inside the bounds."""
-
-    def defined(point: Vector) -> Vector:
-        values = evaluate(point)
-        if not np.isfinite(values).all():
-            raise Undefined
-        return values
-
-    x, random = np.clip(x, lower, upper), np.random.default_rng(0)
-    signs = random.choice([-1.0, 1.0], x.size)
+    """Survey the whole F that `evaluate` returns, with about 3n calls."""
+    x, defined = np.clip(x, lower, upper), partial(_defined, evaluate, lower, upper)
     try:
         with np.errstate(all="ignore"):
-            surveys = [
-                _survey(defined, x, radius * signs, lower, upper, random) for radius in _RADII
-            ]
-    except Undefined:
-        return Jacobian(int(Info.JACOBIAN_NOT_FOUND), nF, x.size)
+            for held in _variables_to_hold(defined, x, np.flatnonzero(lower == upper)):
+                low, high = np.where(lower == upper, [[-np.inf], [np.inf]], [lower, upper])
+                low[held] = high[held] = x[held]
+                with suppress(Undefined):
+                    return _split(_surveys(defined, x, low, high), held)
     except Stop:
         return Jacobian(int(Info.STOPPED_IN_FUNCTION), nF, x.size)
-    return _split(surveys, np.flatnonzero(lower == upper))
+    return Jacobian(int(Info.JACOBIAN_NOT_FOUND), nF, x.size)
+
+
+def _defined(
+    evaluate: Callable[[Vector], Vector], lower: Vector, upper: Vector, x: Vector
+) -> Vector:
+    try:
+        values = evaluate(x)
+    except Stop:
+        raise
+    except Exception:
+        # A function owes no answer off a fixed value, which it may use as an index or a key.
+        if ((x < lower) | (x > upper)).any():
+            raise Undefined from None
+        raise
+    if not np.isfinite(values).all():
+        raise Undefined
+    return values
+
+
+def _variables_to_hold(
+    evaluate: Callable[[Vector], Vector], x: Vector, fixed: Indices
+) -> Iterator[Indices]:
+    """Yield none of the fixed variables, then those that cannot move even alone, then all."""
+    yield _no_indices()
+    stuck = []
+    for j in fixed:
+        values = x[j] + _RADII[0] * (1.0 + abs(x[j])) * np.array(_RETREATS)
+        try:
+            _first_defined(evaluate, _with_entry(x, j, values))
+        except Undefined:
+            stuck.append(j)
+    if 0 < len(stuck) < fixed.size:
+        yield np.array(stuck)
+    if fixed.size:
+        yield fixed
+
+
+def _surveys(
+    evaluate: Callable[[Vector], Vector], x: Vector, lower: Vector, upper: Vector
+) -> list[_Survey]:
+    random = np.random.default_rng(0)
+    signs = random.choice([-1.0, 1.0], x.size)
+    return [_survey(evaluate, x, radius * signs, lower, upper, random) for radius in _RADII]
 
 
 def _moves(x: Vector, step: Vector, lower: Vector, upper: Vector) -> Iterator[Vector]:

@@ -18,7 +18,7 @@ from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Vector
 from pyomo_snopt.reports.log import write_exit
 from pyomo_snopt.reports.names import name_function
-from pyomo_snopt.routines.call import Call
+from pyomo_snopt.routines.call import Call, has_objective, settle_sense
 from pyomo_snopt.routines.call_a import ArgumentsA, CallA, survey
 from pyomo_snopt.routines.call_b import ArgumentsB, CallB
 from pyomo_snopt.routines.callbacks import UserFunction
@@ -214,15 +214,16 @@ class Snopt:
         monitor = _monitor(call, snSTOP)
         # A copy, since a callback may set options for a solve of its own.
         options = self._options.copy()
+        settle_sense(options, call.problem)
         if (options.get("Start") or call.start.kind).lower() == "hot":
             call.start.memory = self._memory
         with self._streams.opened(routine) as output:
             solution = run(self._backend, call.problem, call.start, options, output, monitor)
         self._memory = solution.memory
-        if math.isnan(solution.objective) and options.get("Sense") != "Feasible point":
-            # Nothing was evaluated, and the nonlinear rows hold only their linear parts.
+        if _nothing_was_evaluated(solution, options):
+            # The nonlinear rows hold only their linear parts.
             solution.x[call.problem.n :][: call.problem.nnCon] = math.nan
-        elif solution.info == Info.FEASIBLE_POINT:
+        elif solution.info == Info.FEASIBLE_POINT or not has_objective(call.problem):
             with suppress(Undefined, Stop):
                 solution.objective = _objective_at(call.problem, solution.x)
         if _earns_last_call(solution):
@@ -249,6 +250,13 @@ def _monitor(call: Call[Result], snSTOP: Monitor | None) -> Monitor | None:
             return True
 
     return monitor
+
+
+def _nothing_was_evaluated(solution: Solution, options: Options) -> bool:
+    if options.get("Sense") != "Feasible point":
+        return math.isnan(solution.objective)
+    # The objective is NaN in any case, so go by the functions' own count.
+    return exit_code(solution.info) != 0 and solution.evaluations <= solution.undefined_points
 
 
 def _earns_last_call(solution: Solution) -> bool:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TextIO, TypeAlias
 
 from pyomo_snopt.reports.output import Output
+from pyomo_snopt.reports.streams import guarded, opened_log
 
 Destination: TypeAlias = "str | os.PathLike[str] | TextIO | None"
 
@@ -29,14 +30,16 @@ class Streams:
     def opened(self, routine: str) -> Iterator[Output]:
         with ExitStack() as stack:
             paths = {place for place in self._places if isinstance(place, Path)}
-            files = {path: stack.enter_context(path.open("a", encoding="utf-8")) for path in paths}
+            files = {path: stack.enter_context(opened_log(path, "a")) for path in paths}
 
             def stream(place: Path | str | TextIO | None) -> TextIO | None:
                 if isinstance(place, Path):
                     return files[place]
                 return sys.stdout if isinstance(place, str) else place
 
-            yield Output(stream(self._places[0]), stream(self._places[1]), routine)
+            first, second = map(stream, self._places)
+            printed = guarded([first])
+            yield Output(printed, printed if second is first else guarded([second]), routine)
 
 
 def _checked(name: str, place: Destination) -> Path | str | TextIO | None:
@@ -45,7 +48,7 @@ def _checked(name: str, place: Destination) -> Path | str | TextIO | None:
     if place == SCREEN:
         return SCREEN
     if isinstance(place, str | os.PathLike):
-        return Path(place).expanduser().absolute()
+        return Path(os.path.expanduser(place)).absolute()
     try:
         place.write("")
         place.flush()

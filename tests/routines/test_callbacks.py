@@ -165,7 +165,7 @@ def test_an_exception_arrives_unchanged_with_the_files_closed(
         return files[-1]
 
     sn = Snopt(tmp_path / "print", tmp_path / "summary", **backend)
-    monkeypatch.setattr("pathlib.Path.open", tracked_open)
+    monkeypatch.setattr("builtins.open", tracked_open)
     with pytest.raises(ZeroDivisionError) as caught:
         intercepted(sn, routine, ROSENBROCK, fail_at_the_fifth)
     assert caught.value is error
@@ -280,8 +280,42 @@ def test_no_objective_row_finds_a_feasible_point(sn):
     result = sn.snopta(
         lambda x: [x @ x, x[0] - x[1]], [2, 1], Flow=[2, 0], Fupp=[2, 0], ObjRow=None
     )
-    assert result.INFO in (1, 2)
+    assert (result.INFO, result.objective) == (2, 0)
     assert result.x == approx([1, 1], abs=1e-5)
+
+
+def test_no_objective_in_snoptb_is_a_feasible_point_too(sn):
+    def solve(bound):
+        bounds = {"bl": [-INF, -INF, bound], "bu": [INF, INF, bound]}
+        return sn.snoptb(lambda x: [x @ x], None, [2, 1], nnCon=1, ObjAdd=3, **bounds)
+
+    found, infeasible = solve(2), solve(-1)
+    assert (found.INFO, found.objective, found.x[2]) == (2, 3, approx(2, abs=1e-5))
+    assert (infeasible.INFO, infeasible.x[2]) == (13, approx(0, abs=1e-3))
+    assert sn.get("Sense") is None
+
+
+def funobj(x):
+    return x @ x
+
+
+def funcon(x):
+    return [x[0] * x[1], x[0] ** 3]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "nnCon"),
+    [
+        (lambda x: (x @ x, 2 * x), lambda x: funcon(x), 2),
+        (lambda x: x @ x, lambda x: np.array(funcon(x)), 1),
+        (funobj, funcon, 1),
+        (funobj, None, None),
+        (None, funcon, 2),
+    ],
+)
+def test_swapped_callbacks_are_named_as_the_cause(sn, first, second, nnCon):
+    with pytest.raises((TypeError, ValueError), match="funcon and funobj swapped"):
+        sn.snoptb(first, second, [1, 1], nnCon=nnCon)
 
 
 def test_a_linear_problem_needs_no_usrfun(sn):

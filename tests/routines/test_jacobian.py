@@ -106,14 +106,36 @@ def test_a_pattern_that_fails_at_the_solution_is_not_called_optimal(sn):
     assert "F[1] = 17" in result.message
 
 
-def test_a_fixed_variable_has_no_column(sn):
-    found = sn.snjac(shifted, [0, 4], xlow=[-INF, 4], xupp=[INF, 4])
-    result = sn.snopta(shifted, [0, 4], xlow=[-INF, 4], xupp=[INF, 4], jacobian=found)
-    assert approx([18, 99], abs=1e-5) == result.F
-    assert np.isnan(result.xmul).tolist() == [False, True]
-    assert "fixed in snjac, such as x[1]" in result.message
+@pytest.mark.parametrize("first", [0.0, 1.0])
+def test_a_fixed_variable_may_be_fixed_anew(sn, first):
+    def usrfun(x):
+        return [x[0] ** 2 + x[2] ** 2, x[0] - x[1], x[1] * x[2]]
+
+    def box(value):
+        return {"xlow": [-10, value, -10], "xupp": [10, value, 10]}
+
+    found = sn.snjac(usrfun, [5, first, 5], **box(first))
+    assert (constant_entries(found), found.fixed.size) == ({(1, 0): 1, (1, 1): -1}, 0)
+    result = sn.snopta(usrfun, [5, 3, 5], Flow=[-INF, 0, 6], jacobian=found, **box(3))
+    assert (result.INFO, result.x) == (1, approx([3, 3, 2], abs=1e-5))
+
+
+def test_a_fixed_variable_that_cannot_move_has_no_column(sn):
+    def usrfun(x):
+        return [(x[0] - 3) ** 2 + {4: 18, 5: 0}[x[1]], x[0] - {4: 4, 5: 5}[x[1]] + x[2]]
+
+    def solve(lower, upper):
+        return sn.snopta(usrfun, [0, 4, 1], xlow=lower, xupp=upper, jacobian=found)
+
+    found = sn.snjac(usrfun, [0, 4, 1], xlow=[-INF, 4, 1], xupp=[INF, 4, 1])
+    assert (found.fixed.tolist(), constant_entries(found)) == ([1], {(1, 0): 1, (1, 2): 1})
+    result = solve([-INF, 4, 2], [INF, 4, 2])
+    assert approx([18, 1], abs=1e-5) == result.F
+    assert np.isnan(result.xmul).tolist() == [False, True, False]
+    assert "could not move, such as x[1]" in result.message
+    assert solve([-INF, 5, 1], [INF, 5, 1]).INFO == 56
     with pytest.raises(ValueError, match=r"no column for x\[1\], which was fixed"):
-        sn.snopta(shifted, [0, 4], jacobian=found)
+        solve(None, None)
 
 
 @pytest.mark.parametrize(

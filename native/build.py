@@ -1,4 +1,4 @@
-"""Build libsnopt7_compat: SNOPT7's Fortran entry points, running the pyomo_snopt engine.
+"""Build libsnopt7_compat: SNOPT7's Fortran and C entry points, running the pyomo_snopt engine.
 
 Run it with the Python in which pyomo_snopt's dependencies are installed. It needs a C compiler.
 With gfortran too, the library can use the units that a Fortran program opens. CC, FC, CFLAGS and
@@ -19,8 +19,10 @@ import tempfile
 from pathlib import Path
 
 SOURCES = Path(__file__).resolve().parent
-HEADER = "snopt7_compat.h"
-LIBRARY = "libsnopt7_compat" + (".dylib" if sys.platform == "darwin" else ".so")
+HEADER, C_LAYER_HEADER = "snopt7_compat.h", "snopt_cwrap.h"
+SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
+LIBRARY, CLIENTS_LIBRARY = f"libsnopt7_compat{SUFFIX}", f"libsnopt7{SUFFIX}"
+C_SOURCES = "routines.c wrappers.c c_layer.c vectors.c absent.c relay.c interpreter.c"
 
 # Runs at the library's first call. A Python that loads the library keeps its own packages.
 BOOTSTRAP = """\
@@ -34,7 +36,7 @@ attach(bridge)
 """
 
 
-def build(folder: Path, use_fortran: bool = True) -> Path:
+def build(folder: Path, use_fortran: bool = True, as_libsnopt7: bool = False) -> Path:
     """Write the library and its header into `folder`, and return the library's path."""
     if sys.platform == "win32":
         raise SystemExit("libsnopt7_compat builds on Linux and macOS; on Windows use WSL.")
@@ -42,8 +44,12 @@ def build(folder: Path, use_fortran: bool = True) -> Path:
     if c_compiler is None:
         raise SystemExit("No C compiler was found. Install one, or name it in CC.")
     fortran = find_compiler("FC", "gfortran") if use_fortran else None
-    c_flags = ["-O2", "-std=gnu11", "-fvisibility=hidden", *flags("CFLAGS")]
-    sources = ["routines.c", "interpreter.c"] + ([] if fortran else ["units.c"])
+    c_flags = ["-O1", "-std=gnu11", "-fvisibility=hidden", "-fexceptions", *flags("CFLAGS")]
+    sources = C_SOURCES.split() + ([] if fortran else ["units.c"])
+    libraries, headers = [LIBRARY], [HEADER]
+    if as_libsnopt7:
+        refuse_to_replace(folder / CLIENTS_LIBRARY, folder / C_LAYER_HEADER)
+        libraries, headers = [LIBRARY, CLIENTS_LIBRARY], [HEADER, C_LAYER_HEADER]
 
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -57,17 +63,27 @@ def build(folder: Path, use_fortran: bool = True) -> Path:
         run([*c_compiler, "-c", "-fPIC", "-I.", *c_flags, *(SOURCES / s for s in sources)], work)
         if fortran:
             run([*fortran, "-c", "-fPIC", "-O2", "-frecursive", SOURCES / "units.f90"], work)
-        objects = sorted(work.glob("*.o"))
-        run([*(fortran or c_compiler), "-shared", "-o", LIBRARY, *objects, *link_flags()], work)
-        os.replace(work / LIBRARY, folder / LIBRARY)
+        linker, objects = fortran or c_compiler, sorted(work.glob("*.o"))
+        # Each is linked, since the loader goes by the name that is recorded inside.
+        for name in libraries:
+            run([*linker, "-shared", "-o", name, *objects, *link_flags(name)], work)
+            os.replace(work / name, folder / name)
     if folder.resolve() != SOURCES:
-        shutil.copyfile(SOURCES / HEADER, folder / HEADER)
+        for name in headers:
+            shutil.copyfile(SOURCES / name, folder / name)
 
     if not fortran:
         print("Built without gfortran: units that a Fortran program opens are out of its reach.")
     if not python_library():
         print("This Python has no shared libpython, so only Python programs can use the library.")
     return folder / LIBRARY
+
+
+def refuse_to_replace(*paths: Path) -> None:
+    """SNOPT's own files have these names too."""
+    for path in paths:
+        if path.is_file() and b"libsnopt7_compat" not in path.read_bytes():
+            raise SystemExit(f"{path} is not from an earlier build. Choose another folder.")
 
 
 def find_compiler(variable: str, *defaults: str) -> list[str] | None:
@@ -82,11 +98,12 @@ def flags(variable: str) -> list[str]:
     return shlex.split(os.environ.get(variable, ""))
 
 
-def link_flags() -> list[str]:
+def link_flags(name: str) -> list[str]:
     if sys.platform == "darwin":
-        return [f"-Wl,-install_name,@rpath/{LIBRARY}", *flags("LDFLAGS")]
-    # Python keeps pointers into the library, so it must never be unloaded.
-    options = [f"-Wl,-soname,{LIBRARY}", "-Wl,-z,nodelete"]
+        return [f"-Wl,-install_name,@rpath/{name}", *flags("LDFLAGS")]
+    # Python keeps pointers into the library, so it must never be unloaded. And its routines must
+    # call each other, not a program's own setParameter or another libsnopt7's snOptA.
+    options = [f"-Wl,-soname,{name}", "-Wl,-z,nodelete", "-Wl,-Bsymbolic-functions"]
     return [*options, "-pthread", "-ldl", "-lm", *flags("LDFLAGS")]
 
 
@@ -137,8 +154,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help=f"where to write {LIBRARY} and {HEADER}")
     parser.add_argument("--no-fortran", action="store_true", help="do not use gfortran")
+    parser.add_argument(
+        "--as-libsnopt7",
+        action="store_true",
+        help=f"also write {CLIENTS_LIBRARY} and {C_LAYER_HEADER}, which SNOPT's clients look for",
+    )
     arguments = parser.parse_args()
-    print(build(arguments.folder, use_fortran=not arguments.no_fortran))
+    print(build(arguments.folder, not arguments.no_fortran, arguments.as_libsnopt7))
 
 
 if __name__ == "__main__":

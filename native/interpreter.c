@@ -19,6 +19,7 @@
 static struct {
     int version;
     int (*volatile run)(const char *routine, const char *names, const void **arguments);
+    void (*call_back)(void *, const uintptr_t *);
     int (*open)(int, const char *, int, int);
     int (*is_open)(int);
     int (*write)(int, const char *, int);
@@ -26,9 +27,9 @@ static struct {
     void (*rewind)(int);
     void (*flush)(int);
     void (*close)(int);
-} bridge = {BRIDGE_VERSION,      NULL,              compat_unit_open,
-            compat_unit_is_open, compat_unit_write, compat_unit_read,
-            compat_unit_rewind,  compat_unit_flush, compat_unit_close};
+} bridge = {BRIDGE_VERSION,      NULL,              compat_call_back, compat_unit_open,
+            compat_unit_is_open, compat_unit_write, compat_unit_read, compat_unit_rewind,
+            compat_unit_flush,   compat_unit_close};
 
 static void *python = RTLD_DEFAULT;
 static int python_is_running, python_is_ours;
@@ -84,16 +85,43 @@ static void attach(void)
     if (python_is_ours) sigaction(SIGINT, &on_interrupt, NULL);
 }
 
-int compat_forward(const char *routine, const char *names, const void **arguments)
+int compat_connect(void)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
-
-    /* The engine computes with infinities, which must neither trap nor raise the caller's flags. */
     fenv_t callers;
     feholdexcept(&callers);
     pthread_once(&once, start_python);
     if (python_is_running && !bridge.run) attach();
-    int done = bridge.run && bridge.run(routine, names, arguments);
+    fesetenv(&callers);
+    return bridge.run != NULL;
+}
+
+int compat_forward(const char *routine, const char *names, const void **arguments)
+{
+    if (!compat_connect()) return 0;
+    /* The engine computes with infinities, which must neither trap nor raise the caller's flags. */
+    fenv_t callers;
+    feholdexcept(&callers);
+    int done = bridge.run(routine, names, arguments);
     fesetenv(&callers);
     return done;
+}
+
+int compat_holds_gil(void)
+{
+    /* PyGILState_Check would always say yes in a process that has had a subinterpreter. */
+    enum { WAS_LOCKED };
+    int state = PYTHON(int, PyGILState_Ensure, (void))();
+    PYTHON(void, PyGILState_Release, (int))(state);
+    return state == WAS_LOCKED;
+}
+
+void *compat_release_gil(void)
+{
+    return PYTHON(void *, PyEval_SaveThread, (void))();
+}
+
+void compat_restore_gil(void *thread_state)
+{
+    PYTHON(void, PyEval_RestoreThread, (void *))(thread_state);
 }

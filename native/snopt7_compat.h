@@ -55,10 +55,13 @@ void sninitf_(const char *printfile, const char *summaryfile, int *iPrint, int *
               SN_WORKSPACE, size_t printfile_len, size_t summaryfile_len, size_t cw_len);
 void snendf_(SN_WORKSPACE, size_t cw_len);
 
-/* Units, for callers that cannot use Fortran's OPEN. `status` is 0 on success. */
+/* Units, for callers that cannot use Fortran's OPEN. `status` is 0 on success. snFileAppend
+ * and snFileRead pick a free unit and return it. */
 
 void snfileopenappend_(int *unit, const char *name, int *status, size_t name_len);
 void snfileopenread_(int *unit, const char *name, int *status, size_t name_len);
+void snfileappend_(int *unit, const char *name, int *status, size_t name_len);
+void snfileread_(int *unit, const char *name, int *status, size_t name_len);
 void snfileclose_(int *unit);
 
 /* Options */
@@ -79,12 +82,25 @@ void sngeti_(const char *option, int *ivalue, int *Errors, SN_WORKSPACE, size_t 
 void sngetr_(const char *option, double *rvalue, int *Errors, SN_WORKSPACE, size_t option_len,
              size_t cw_len);
 
-/* Workspace estimates. In snMemB nnJac comes before nnObj, unlike snOptB. */
+/* Workspace estimates. In snMemB, or snMem, nnJac comes before nnObj, unlike snOptB. */
 
 void snmema_(int *INFO, int *nF, int *n, int *nxname, int *nFname, int *neA, int *neG,
              int *mincw, int *miniw, int *minrw, SN_WORKSPACE, size_t cw_len);
 void snmemb_(int *INFO, int *m, int *n, int *neA, int *negCon, int *nnCon, int *nnJac,
              int *nnObj, int *mincw, int *miniw, int *minrw, SN_WORKSPACE, size_t cw_len);
+void snmem_(int *INFO, int *m, int *n, int *neA, int *negCon, int *nnCon, int *nnJac,
+            int *nnObj, int *mincw, int *miniw, int *minrw, SN_WORKSPACE, size_t cw_len);
+
+/* The lower triangle, by rows, of the last solve's full-memory Hessian. nnH is an output. */
+
+void snreth_(int *Errors, int *lenH, double *H, int *nnH, SN_WORKSPACE, size_t cw_len);
+
+/* G against differences at x: each entry if lvlChk > 0, and one direction if it is 0.
+ * INFO is 105 if G seems right, 55 if not, and 106 if nothing was checked. */
+
+void snchka_(int *INFO, int *nF, int *n, int *lvlChk, snUsrfunA *usrfun, int *iGfun, int *jGvar,
+             int *lenG, int *neG, double *x, int *mincw, int *miniw, int *minrw, SN_USER,
+             SN_WORKSPACE, size_t cu_len, size_t cw_len);
 
 /* The Jacobian's pattern. As in SNOPT7's library, and unlike its guide, no units are passed. */
 

@@ -11,9 +11,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from pyomo_snopt.compat import form_a, form_b, settings
-from pyomo_snopt.compat.bridge import BRIDGE_VERSION, Call, Refusal, Units, ffi
-from pyomo_snopt.compat.storage import Workspace
+from pyomo_snopt.compat import form_a, form_b, hessian, settings
+from pyomo_snopt.compat.bridge import BRIDGE_VERSION, Call, LibraryCall, Refusal, ffi
+from pyomo_snopt.compat.storage import Storage
+from pyomo_snopt.compat.units import LibraryUnits
 from pyomo_snopt.reports.log import write_exit
 
 _ROUTINES: dict[str, Callable[[Call], None]] = {
@@ -25,9 +26,12 @@ _ROUTINES: dict[str, Callable[[Call], None]] = {
     **dict.fromkeys(("snSet", "snSeti", "snSetr"), settings.set_option),
     **dict.fromkeys(("snGetc", "snGeti", "snGetr"), settings.get_option),
     **dict.fromkeys(("snMemA", "snMemB"), settings.estimate_storage),
+    "is real": settings.tell_whether_real,
     "snJac": form_a.find_pattern,
+    "snChkA": form_a.check_derivatives,
     "snOptA": form_a.solve,
     **dict.fromkeys(("snOptB", "snOptC"), form_b.solve),
+    "snRetH": hessian.retrieve,
 }
 
 # The library holds only their addresses.
@@ -42,20 +46,29 @@ def attach(address: int) -> None:
             "libsnopt7_compat was built for another version of pyomo_snopt; "
             "build it again with native/build.py"
         )
-    units = Units(bridge)
+    units = LibraryUnits(bridge)
 
     # On any other exception cffi prints the traceback and returns 0.
     def run(routine: Any, names: Any, arguments: Any) -> int:
-        call = Call(ffi.string(routine).decode(), ffi.string(names).decode(), arguments, units)
-        try:
-            _ROUTINES[call.routine](call)
-        except Refusal as refusal:
-            _report(call, refusal)
+        serve(LibraryCall(routine, names, arguments, units, bridge))
         return 1
 
     handler = ffi.callback("int(const char *, const char *, void **)", run)
     _handlers.append(handler)
     bridge.run = handler
+
+
+def serve(call: Call) -> None:
+    try:
+        _ROUTINES[call.routine](call)
+    except Refusal as refusal:
+        _report(call, refusal)
+    if call.has("iw"):
+        # A C or Python program has buffers of its own, and its next line must come after ours.
+        with suppress(Refusal):
+            for unit in Storage.initialized(call).units():
+                if unit > 0:
+                    call.units.flush(unit)
 
 
 def _report(call: Call, refusal: Refusal) -> None:
@@ -64,10 +77,13 @@ def _report(call: Call, refusal: Refusal) -> None:
     if call.has("INFO"):
         call.give(INFO=refusal.info)
         with suppress(Refusal):
-            write_exit(Workspace.initialized(call).output(), refusal.info, str(refusal))
+            write_exit(Storage.initialized(call).output(), refusal.info, str(refusal))
     elif call.has("Errors"):
         call.give(Errors=call.integer("Errors") + 1)
         if call.has("iPrint"):
             settings.say(call, [call.integer("iPrint"), call.integer("iSumm")], reason)
+        elif call.routine == "snRetH":
+            with suppress(Refusal):
+                settings.say(call, Storage.initialized(call).units(), reason)
     else:
         print(f"libsnopt7_compat: {reason}", file=sys.stderr, flush=True)

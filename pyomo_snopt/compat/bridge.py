@@ -1,23 +1,24 @@
-"""The seam with the library's C part, native/bridge.h: one call's arguments, and Fortran units."""
+"""The arguments of one call: from the library's C part (native/bridge.h), or from Python."""
 
 from __future__ import annotations
 
-import io
 import os
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cffi
 import numpy as np
 from numpy.typing import NDArray
 
-BRIDGE_VERSION = 1
-NAME_LENGTH = 8
+if TYPE_CHECKING:
+    from pyomo_snopt.compat.units import Units
 
-READ, APPEND, REPLACE = range(3)
-STANDARD_OUTPUT = 6
-_LONGEST_LINE = 4096
+BRIDGE_VERSION = 2
+NAME_LENGTH = 8
+LONGEST_LINE = 4096
+_CALLBACK_WORDS = 64
 
 ffi = cffi.FFI()
 ffi.cdef(
@@ -25,6 +26,7 @@ ffi.cdef(
     struct bridge {
         int version;
         int (*run)(const char *routine, const char *names, void **arguments);
+        void (*call_back)(void *routine, void **words);
         int (*open)(int unit, const char *name, int length, int mode);
         int (*is_open)(int unit);
         int (*write)(int unit, const char *line, int length);
@@ -45,12 +47,18 @@ class Refusal(Exception):
         self.info = info
 
 
-class Call:
+class Call(ABC):
     """The arguments of one call, by their names in snopt7_compat.h. Arrays are views."""
 
-    def __init__(self, routine: str, names: str, arguments: Any, units: Units) -> None:
-        self.routine, self.units = routine, units
-        self._pointers = {name: arguments[k] for k, name in enumerate(_split(names))}
+    #: Whether an exception can reach the caller, and whether a routine of its own has raised one.
+    passes_exceptions = has_raised = False
+
+    def __init__(self, routine: str, pointers: dict[str, Any], units: Units) -> None:
+        self.routine, self._pointers, self.units = routine, pointers, units
+
+    @abstractmethod
+    def user_routine(self, name: str, with_workspace: bool = False) -> Callable[..., None]:
+        """A routine of the caller's, as a function of the arrays that precede cu in its list."""
 
     def has(self, name: str) -> bool:
         return self._pointers.get(name, ffi.NULL) != ffi.NULL
@@ -81,7 +89,7 @@ class Call:
     def text(self, name: str) -> str:
         """A character*(*) argument, without its padding."""
         length = self.length(name)
-        if length > _LONGEST_LINE:
+        if length > LONGEST_LINE:
             raise Refusal(91, f"the hidden length of {name} is {length}; was it left out?")
         return os.fsdecode(ffi.buffer(self._pointers[name], length)[:].rstrip(b" \0"))
 
@@ -94,23 +102,61 @@ class Call:
     def give_text(self, name: str, value: str, length: int) -> None:
         self.names(name, 1, length)[0] = value.encode("ascii", "replace")[:length].ljust(length)
 
-    def user_routine(self, name: str, with_workspace: bool = False) -> Callable[..., None]:
-        """A routine of the caller's, as a function of the arrays that precede cu in its list."""
-        arrays = [f"{kind}u" for kind in "cir"] + [f"{kind}w" for kind in "cir" if with_workspace]
-        trailing = [self._pointers[prefix + array] for array in arrays for prefix in ("", "len")]
-        lengths = [NAME_LENGTH] * (1 + with_workspace)
-
-        def call(*leading: NDArray[Any]) -> None:
-            pointers = [*map(ffi.from_buffer, leading), *trailing]
-            function = ffi.cast(_routine_type(len(pointers), len(lengths)), self._pointers[name])
-            function(*pointers, *lengths)
-
-        return call
-
     def _view(self, name: str, dtype: np.dtype[Any], length: int) -> NDArray[Any]:
         if length <= 0:
             return np.empty(0, dtype)
         return np.frombuffer(ffi.buffer(self._pointers[name], dtype.itemsize * length), dtype)
+
+
+class LibraryCall(Call):
+    def __init__(self, routine: Any, names: Any, arguments: Any, units: Units, bridge: Any) -> None:
+        pointers = {name: arguments[k] for k, name in enumerate(_split(ffi.string(names)))}
+        super().__init__(ffi.string(routine).decode(), pointers, units)
+        self._bridge = bridge
+
+    def user_routine(self, name: str, with_workspace: bool = False) -> Callable[..., None]:
+        arrays = [f"{kind}u" for kind in "cir"] + [f"{kind}w" for kind in "cir" if with_workspace]
+        trailing = [self._pointers[prefix + array] for array in arrays for prefix in ("", "len")]
+        trailing += [ffi.cast("void *", NAME_LENGTH)] * (1 + with_workspace)
+
+        def call(*leading: NDArray[Any]) -> None:
+            words = ffi.new(
+                f"void *[{_CALLBACK_WORDS}]", [*map(ffi.from_buffer, leading), *trailing]
+            )
+            self._bridge.call_back(self._pointers[name], words)
+
+        return call
+
+
+class PythonCall(Call):
+    """Each argument is an array of the declared type, a number, a string or a function."""
+
+    passes_exceptions = True
+
+    def __init__(self, routine: str, arguments: dict[str, Any], units: Units) -> None:
+        pointers = {}
+        for name, value in arguments.items():
+            if isinstance(value, str):
+                text = os.fsencode(value)
+                pointers[name] = ffi.new("char[]", text)
+                pointers[f"{name}_len"] = ffi.new("size_t *", len(text))
+            elif isinstance(value, np.ndarray):
+                pointers[name] = ffi.from_buffer(value, require_writable=True)
+            elif callable(value):
+                pointers[name] = ffi.new_handle(value)
+            else:
+                pointers[name] = ffi.new("double *" if isinstance(value, float) else "int *", value)
+        super().__init__(routine, pointers, units)
+
+    def user_routine(self, name: str, with_workspace: bool = False) -> Callable[..., None]:
+        routine = ffi.from_handle(self._pointers[name])
+
+        def call(*leading: NDArray[Any]) -> None:
+            self.has_raised = True
+            routine(*leading)
+            self.has_raised = False
+
+        return call
 
 
 def integer(value: int) -> NDArray[np.int32]:
@@ -119,69 +165,5 @@ def integer(value: int) -> NDArray[np.int32]:
 
 
 @cache
-def _split(names: str) -> list[str]:
-    return [name.strip(" &") for name in names.split(",")]
-
-
-@cache
-def _routine_type(pointers: int, lengths: int) -> Any:
-    return ffi.typeof(f"void(*)({', '.join(['void *'] * pointers + ['size_t'] * lengths)})")
-
-
-class Units:
-    """The calling program's numbered files."""
-
-    def __init__(self, bridge: Any) -> None:
-        self._bridge = bridge
-
-    def open_free(self, path: str, mode: int) -> int:
-        """Open a file on a unit that is not in use; return the unit, or 0 if that failed."""
-        name = os.fsencode(path)
-        # Programs pick small numbers for their own files, and may open those later.
-        unit = next((unit for unit in range(999, 99, -1) if not self._bridge.is_open(unit)), 0)
-        return unit if unit and self._bridge.open(unit, name, len(name), mode) == 0 else 0
-
-    def close(self, unit: int) -> None:
-        self._bridge.close(unit)
-
-    def flush(self, unit: int) -> None:
-        self._bridge.flush(unit)
-
-    def write_line(self, unit: int, line: str) -> bool:
-        data = line.encode("utf-8", "replace")
-        return bool(self._bridge.write(unit, data, len(data)) == 0)
-
-    def lines(self, unit: int) -> Iterator[str]:
-        """Read on from where the unit stands, no further than asked."""
-        buffer = ffi.new("char[]", _LONGEST_LINE)
-        while (length := self._bridge.read(unit, buffer, _LONGEST_LINE)) >= 0:
-            yield ffi.buffer(buffer, length)[:].decode("utf-8-sig", "replace").rstrip("\r")
-
-    def read(self, unit: int) -> str:
-        """The whole of a basis file."""
-        self._bridge.rewind(unit)
-        text = "".join(line + "\n" for line in self.lines(unit))
-        self._bridge.rewind(unit)
-        return text
-
-    def write(self, unit: int, text: str) -> None:
-        """Replace the whole of a basis or solution file."""
-        if unit != STANDARD_OUTPUT:
-            self._bridge.rewind(unit)
-        if not all(self.write_line(unit, line) for line in text.splitlines()):
-            raise Refusal(91, f"unit {unit} cannot be written to")
-        self.flush(unit)
-
-
-class UnitStream(io.StringIO):
-    """A unit as a text stream. As in SNOPT, Fortran decides when its lines reach the file."""
-
-    def __init__(self, units: Units, unit: int) -> None:
-        super().__init__()
-        self._units, self._unit, self._partial = units, unit, ""
-
-    def write(self, text: str) -> int:
-        *lines, self._partial = (self._partial + text).split("\n")
-        for line in lines:
-            self._units.write_line(self._unit, line)
-        return len(text)
+def _split(names: bytes) -> list[str]:
+    return [name.strip(" &") for name in names.decode().split(",")]

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from pyomo_snopt.compat import checks, settings, solving
 from pyomo_snopt.compat.bridge import Call
-from pyomo_snopt.compat.storage import Workspace
+from pyomo_snopt.compat.storage import Storage
 from pyomo_snopt.compat.user_routines import RoutinesB
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import BASIC, Problem, Start
@@ -18,15 +18,16 @@ _CONSTRAINTS_GIVEN = 2
 
 
 def solve(call: Call) -> None:
-    workspace = Workspace.initialized(call)
-    options = workspace.solver_options()
+    storage = Storage.initialized(call)
+    options = storage.solver_options()
     problem, functions = _problem(call, options)
     start = _start(call, options, problem)
-    workspace.claim(settings.storage_b(call, workspace, len(problem.jacobian_slots)))
+    storage.claim(storage.needs(*settings.amounts_b(call, len(problem.jacobian_slots))))
 
-    solution = solving.solve(call, workspace, options, problem, start)
-    for callback, width in functions.callbacks:
-        solving.last_call(callback, solution.x[:width], solution)
+    with storage.showing_defaults():
+        solution = solving.solve(call, storage, options, problem, start)
+        for callback, width in functions.callbacks:
+            solving.last_call(callback, solution.x[:width], solution)
     n, m = problem.n, problem.m
     call.integers("hs", n + m)[:] = solution.hs
     call.reals("x", n + m)[:] = solution.x

@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 
 import pyomo_snopt
-from pyomo_snopt.compat.bridge import REPLACE, STANDARD_OUTPUT, Call, Refusal
-from pyomo_snopt.compat.storage import OPENED_UNITS, UNSET, Workspace
+from pyomo_snopt.compat import hessian
+from pyomo_snopt.compat.bridge import Call, Refusal
+from pyomo_snopt.compat.places import OPENED_UNITS, SPECS_UNIT
+from pyomo_snopt.compat.storage import UNSET, Storage
+from pyomo_snopt.compat.units import STANDARD_OUTPUT
 from pyomo_snopt.info import Info
 from pyomo_snopt.options import OptionError, UnknownOption, keywords, specs
 from pyomo_snopt.options.lines import strip_comment
 
-TITLE = f"libsnopt7_compat {pyomo_snopt.__version__}"
-BANNER = f"{TITLE}: the pyomo_snopt engine behind SNOPT7's interface. This is not SNOPT."
+#: pyOptSparse needs a version between "S N O P T" and "(". This one is that of the interface.
+TITLE = "Not S N O P T 7.7.7 (compat)"
+BANNER = (
+    f"libsnopt7_compat {pyomo_snopt.__version__}: the pyomo_snopt engine behind SNOPT7's "
+    "interface. This is not SNOPT."
+)
 TITLE_LENGTH = 30
 
 BAD_SPECS_UNIT, NO_BEGIN, NO_END, ENDRUN = 131, 132, 133, 134
@@ -34,21 +42,21 @@ def title(call: Call) -> None:
 
 def init(call: Call) -> None:
     units = [call.integer("iPrint"), call.integer("iSumm")]
-    Workspace(call).initialize(*units)
+    Storage(call).initialize(*units)
     say(call, units, BANNER)
 
 
 def init_by_name(call: Call) -> None:
     call.give(iPrint=0, iSumm=0)
-    workspace, units, failed = Workspace(call), [], []
+    storage, units, failed = Storage(call), [], []
     for name in (call.text("printfile"), call.text("summaryfile")):
         if name.lower() == "screen":
             units.append(STANDARD_OUTPUT)
         else:
-            units.append(call.units.open_free(name, REPLACE) if name else 0)
+            units.append(call.units.create_on_free_unit(name) if name else 0)
             failed += [name] if name and not units[-1] else []
-    workspace.initialize(*units)
-    workspace.iw[OPENED_UNITS] = [0 if unit == STANDARD_OUTPUT else unit for unit in units]
+    storage.initialize(*units)
+    storage.iw[OPENED_UNITS] = [0 if unit == STANDARD_OUTPUT else unit for unit in units]
     call.give(iPrint=units[0], iSumm=units[1])
     say(call, units, BANNER)
     if failed:
@@ -56,21 +64,21 @@ def init_by_name(call: Call) -> None:
 
 
 def end(call: Call) -> None:
-    workspace = Workspace.initialized(call)
-    options = workspace.options()
-    opened = [int(unit) for unit in workspace.iw[OPENED_UNITS] if unit > 0]
+    storage = Storage.initialized(call)
+    options = storage.options()
+    opened = [int(unit) for unit in storage.iw[OPENED_UNITS] if unit > 0]
     for unit in opened:
         call.units.close(unit)
     for keyword in ("Print file", "Summary file"):
         if options.get(keyword) in opened:
             options.set(keyword, 0)
-    workspace.store(options)
-    workspace.iw[OPENED_UNITS] = 0
+    storage.store(options)
+    storage.iw[OPENED_UNITS] = 0
 
 
 def set_option(call: Call) -> None:
     """snSet, snSeti and snSetr. As in SNOPT, a bad value is reported but is not an error."""
-    workspace, line = Workspace.initialized(call), strip_comment(call.text("option"))
+    storage, line = Storage.initialized(call), strip_comment(call.text("option"))
     if len(line) > (longest := _LONGEST_OPTION[call.routine]):
         raise Refusal(Info.INVALID_INPUT, f"{line!r} is longer than {longest} characters")
     if number := _LONG_NUMBER.search(line):
@@ -81,16 +89,18 @@ def set_option(call: Call) -> None:
         line += f" {call.integer('ivalue') if call.has('ivalue') else call.real('rvalue')!r}"
     if not line:
         return
-    options, units = workspace.options(), [call.integer("iPrint"), call.integer("iSumm")]
+    options, units = storage.options(), [call.integer("iPrint"), call.integer("iSumm")]
     try:
-        options.set(line, lenient=True)
+        doubts = options.set(line, lenient=True)
     except UnknownOption as error:
         raise Refusal(Info.INVALID_INPUT, str(error)) from None
     except OptionError as error:
         say(call, units, f"{call.routine}: {error}; the option is left as it was")
     else:
-        workspace.store(options)
+        storage.store(options)
         say(call, units[:1], f"    {line}")
+        for doubt in doubts:
+            say(call, units, f"{call.routine}: {doubt}")
 
 
 def get_option(call: Call) -> None:
@@ -100,7 +110,7 @@ def get_option(call: Call) -> None:
         option = keywords.find(keyword).option
     except UnknownOption as error:
         raise Refusal(Info.INVALID_INPUT, str(error)) from None
-    value = Workspace.initialized(call).options().get(keyword)
+    value = Storage.initialized(call).options().get(keyword)
     if call.has("cvalue"):
         call.give_text("cvalue", _as_text(value), 8)
         return
@@ -115,6 +125,11 @@ def get_option(call: Call) -> None:
         call.give(rvalue=float(number))
 
 
+def tell_whether_real(call: Call) -> None:
+    with suppress(OptionError):
+        call.give(is_real=keywords.find(call.text("option"), True).option.kind == "real")
+
+
 def _as_text(value: object) -> str:
     if isinstance(value, bool):
         return "Yes" if value else "No"
@@ -126,7 +141,9 @@ def _as_text(value: object) -> str:
 
 def read_specs(call: Call) -> None:
     """snSpec and snSpecF."""
-    workspace = Workspace.initialized(call)
+    storage = Storage.initialized(call)
+    if call.has("iSpecs"):
+        storage.iw[SPECS_UNIT] = call.integer("iSpecs")
     block, source = _next_block(call)
     if block.endrun:
         raise Refusal(ENDRUN, f"{source} has Endrun before any options")
@@ -134,15 +151,16 @@ def read_specs(call: Call) -> None:
         raise Refusal(NO_BEGIN, f"{source} has no further Begin")
     if not block.ended:
         raise Refusal(NO_END, f"{source} ends before the End of its block")
-    options, info = workspace.options(), Info.SPECS_READ
-    say(call, workspace.units(), f"Begin {block.title}")
+    options, info = storage.options(), Info.SPECS_READ
+    say(call, storage.units(), f"Begin {block.title}")
     for number, line in block.lines:
         try:
-            options.set(line, lenient=True)
+            doubts = options.set(line, lenient=True)
         except OptionError as error:
-            say(call, workspace.units(), f"{source}, line {number}: {error}")
-            info = Info.SPECS_UNKNOWN_KEYWORDS
-    workspace.store(options)
+            doubts, info = (str(error),), Info.SPECS_UNKNOWN_KEYWORDS
+        for doubt in doubts:
+            say(call, storage.units(), f"{source}, line {number}: {doubt}")
+    storage.store(options)
     call.give(INFO=info)
 
 
@@ -161,21 +179,29 @@ def _next_block(call: Call) -> tuple[specs.Block, str]:
         raise Refusal(NO_END, str(error)) from None
 
 
-def storage_a(call: Call, workspace: Workspace) -> list[int]:
+def amounts(size: int, entries: int, nnObj: int = 0, negCon: int = 0) -> tuple[int, int]:
+    """The integers and reals that `size` rows and columns need. They are fewer than SNOPT's."""
+    return 4 * size + entries, 8 * size + entries + 2 * nnObj + negCon
+
+
+def amounts_a(call: Call) -> tuple[int, int]:
     n, nF, neA, neG = (call.integer(name) for name in ("n", "nF", "neA", "neG"))
-    return workspace.needs(n + nF, neA + neG, negCon=neG)
+    return amounts(n + nF, neA + neG, negCon=neG)
 
 
-def storage_b(call: Call, workspace: Workspace, negCon: int) -> list[int]:
+def amounts_b(call: Call, negCon: int) -> tuple[int, int]:
     m, n, neA, nnObj = (call.integer(name) for name in ("m", "n", "neA", "nnObj"))
-    return workspace.needs(m + n, neA, nnObj, negCon)
+    return amounts(m + n, neA, nnObj, negCon)
 
 
 def estimate_storage(call: Call) -> None:
-    """snMemA and snMemB."""
-    workspace = Workspace.initialized(call)
+    """snMemA and snMemB. They leave room for the Hessian, which a solve can do without."""
+    storage = Storage.initialized(call)
     if call.routine == "snMemA":
-        storage_a(call, workspace)
+        integers, reals = amounts_a(call)
+        nnL = min(call.integer("n"), call.integer("neG"))
     else:
-        storage_b(call, workspace, call.integer("negCon"))
+        integers, reals = amounts_b(call, call.integer("negCon"))
+        nnL = max(call.integer("nnObj"), call.integer("nnJac"))
+    storage.needs(integers, reals + hessian.factor_length(nnL, storage.options()))
     call.give(INFO=Info.MEMORY_ESTIMATED)

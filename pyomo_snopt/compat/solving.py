@@ -1,31 +1,30 @@
-"""What snOptA, snOptB and snOptC share: the start, the run, snSTOP and the closing outputs."""
+"""What snOptA, snOptB and snOptC share: the start, the run and the closing outputs."""
 
 from __future__ import annotations
 
-import itertools
+import secrets
 from time import perf_counter
-from typing import Any, Literal
-
-import numpy as np
+from typing import Literal
 
 from pyomo_snopt.backends.python import PythonBackend
 from pyomo_snopt.backends.run import run
 from pyomo_snopt.basis.formats import BasisFileError
-from pyomo_snopt.compat import checks
-from pyomo_snopt.compat import storage as places
-from pyomo_snopt.compat.bridge import Call, Refusal, integer
-from pyomo_snopt.compat.storage import Workspace
-from pyomo_snopt.info import Info
+from pyomo_snopt.compat import checks, hessian, places
+from pyomo_snopt.compat.bridge import Call, Refusal
+from pyomo_snopt.compat.snstop import StopRoutine
+from pyomo_snopt.compat.storage import Storage
+from pyomo_snopt.info import Info, exit_code
 from pyomo_snopt.options import OptionError, Options
-from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Start, Vector
+from pyomo_snopt.problem import Problem, Solution, Start, Vector
 from pyomo_snopt.routines.arguments import START_AT_UPPER, settle_states
+from pyomo_snopt.routines.call import settle_sense
 from pyomo_snopt.routines.callbacks import Callback
 
 Kind = Literal["cold", "warm", "hot"]
 
-# What a hot start reuses does not fit in a workspace, which holds a ticket for it instead.
+# What a hot start reuses does not fit in a workspace, which holds a ticket for it instead. Tickets
+# are random, so that one from a saved workspace fetches nothing in another process.
 _memories: dict[int, object] = {}
-_tickets = itertools.count(1)
 _MEMORIES_KEPT = 4
 
 
@@ -42,35 +41,40 @@ def cold_start(call: Call, name: str, x: Vector, lower: Vector, upper: Vector) -
 
 
 def solve(
-    call: Call,
-    workspace: Workspace,
-    options: Options,
-    problem: Problem,
-    start: Start,
+    call: Call, storage: Storage, options: Options, problem: Problem, start: Start
 ) -> Solution:
-    began = perf_counter()
-    if start.kind == "hot":
-        start.memory = _memories.get(int(workspace.iw[places.HOT_START_TICKET]))
-    monitor = _snstop(call, options, problem) if call.has("snSTOP") else None
+    began, iw = perf_counter(), storage.iw
+    settle_sense(options, problem)
+    memory = _memories.pop(int(iw[places.HOT_START_TICKET]), None)
+    start.memory = memory if start.kind == "hot" else None
+    iw[places.HOT_START_TICKET] = ticket = secrets.randbits(31)
+    iw[[places.N, places.M, places.NEA]] = problem.n, problem.m, problem.matrix.nnz
+    nonlinear = problem.nnJac, problem.nnObj, problem.nnCon, problem.nnL
+    iw[[places.NNJAC, places.NNOBJ, places.NNCON, places.NNL]] = nonlinear
+    monitor = StopRoutine(call, storage, options, problem) if call.has("snSTOP") else None
     try:
         solution = run(
-            PythonBackend(), problem, start, options, workspace.output(), monitor, call.units
+            PythonBackend(), problem, start, options, storage.output(), monitor, call.units
         )
-    except BasisFileError as error:
-        raise Refusal(Info.BASIS_FILE_MISMATCH, str(error)) from None
-    except (OptionError, OSError) as error:
-        raise Refusal(Info.INVALID_INPUT, str(error)) from None
+    except (OptionError, OSError, BasisFileError) as error:
+        if call.has_raised:
+            raise
+        is_basis = isinstance(error, BasisFileError)
+        info = Info.BASIS_FILE_MISMATCH if is_basis else Info.INVALID_INPUT
+        raise Refusal(info, str(error)) from None
 
-    _memories.pop(int(workspace.iw[places.HOT_START_TICKET]), None)
-    if options.get("Sticky parameters") == "Yes":
-        workspace.iw[places.HOT_START_TICKET] = ticket = next(_tickets)
+    # snSTOP may have saved the workspace, to go on from where an unfinished solve stood.
+    if options.get("Sticky parameters") == "Yes" or (monitor and exit_code(solution.info) != 0):
         _memories[ticket] = solution.memory
         for old in list(_memories)[:-_MEMORIES_KEPT]:
             _memories.pop(old, None)
-    workspace.iw[places.MINOR_COUNT] = solution.minor_iterations
-    workspace.iw[places.MAJOR_COUNT] = solution.major_iterations
-    workspace.rw[places.RUN_TIME] = perf_counter() - began
+    hessian.publish(storage, options, solution)
+    iw[places.MINOR_COUNT] = solution.minor_iterations
+    iw[places.MAJOR_COUNT] = solution.major_iterations
+    storage.rw[places.RUN_TIME] = perf_counter() - began
     call.give(INFO=solution.info, nS=solution.nS, nInf=solution.nInf, sInf=float(solution.sInf))
+    if solution.interrupted and call.passes_exceptions:
+        raise KeyboardInterrupt
     return solution
 
 
@@ -78,61 +82,3 @@ def last_call(callback: Callback, x: Vector, solution: Solution) -> None:
     """After an optimal, infeasible, unbounded, limited or stalled solve: nState 2 to 6."""
     if solution.info < 50:
         callback.finish(x, solution.info)
-
-
-def _snstop(call: Call, options: Options, problem: Problem) -> Monitor:
-    """Call snSTOP as SNOPT 7.7 does. What the engine does not report to a monitor is zero."""
-    routine = call.user_routine("snSTOP", with_workspace=True)
-    m, n, matrix, slots = problem.m, problem.n, problem.matrix, problem.jacobian_slots
-    nnCon0, nnObj0 = max(problem.nnCon, 1), max(problem.nnObj, 1)
-    tolerances = [options.get(f"Major {kind} tolerance") for kind in ("feasibility", "optimality")]
-    sense = options.get("Sense") or ("Maximize" if problem.maximize else "Minimize")
-    linear = matrix.astype(float, copy=True)
-    linear.data[slots] = 0.0
-    pattern = [np.asarray(array + 1, dtype=np.int32) for array in (matrix.indptr, matrix.indices)]
-
-    def integers(*values: int) -> list[Any]:
-        return [integer(value) for value in values]
-
-    def reals(*values: float) -> list[Any]:
-        return [np.array([value], dtype=float) for value in values]
-
-    def monitor(iteration: Iteration, x: Vector) -> bool:
-        fObj, fCon, gObj, gCon = _known_values(problem, x)
-        rows, Jcol = linear @ x, linear.data.copy()
-        rows[: problem.nnCon] += fCon[: problem.nnCon]
-        Jcol[slots] = gCon[: len(slots)]
-        point = np.concatenate((x, rows))
-        violation = np.maximum(problem.lower - point, point - problem.upper)[n : n + problem.nnCon]
-        errors = np.array([iteration.feasibility, iteration.optimality])
-        iAbort = integer(0)
-        # fmt: off
-        routine(
-            iAbort, (errors <= tolerances).astype(np.int32),
-            *integers(options.get("Major print level"), -1 if sense == "Maximize" else 1),
-            *integers(m, n, n, n + m, nnCon0, problem.nnCon, nnObj0, problem.nnObj),
-            *integers(iteration.superbasics, iteration.total_minors, iteration.major),
-            *integers(iteration.minors, 0), *reals(0.0),
-            integer(0 if problem.iObj is None else problem.iObj + 1),
-            *reals(1.0, problem.ObjAdd, fObj, iteration.objective), np.zeros(4),
-            *reals(iteration.step, *errors, violation.max(initial=0.0), iteration.feasibility),
-            np.zeros(n + m, dtype=np.int32), *integers(matrix.nnz, n + 1), *pattern, Jcol,
-            integer(len(slots)), np.ones(n + m), problem.lower.copy(), problem.upper.copy(),
-            np.resize(rows[: problem.nnCon], nnCon0), fCon, gCon, gObj,
-            np.zeros(nnCon0), np.zeros(m), np.zeros(n + m), np.zeros(n), point,
-        )
-        # fmt: on
-        return bool(iAbort[0] > 0)
-
-    return monitor
-
-
-def _known_values(problem: Problem, x: Vector) -> tuple[float, Vector, Vector, Vector]:
-    """fObj, fCon, gObj and gCon at an iterate, in arrays of at least one entry."""
-    fObj, point = 0.0, x[: problem.nnL].copy()
-    fCon = gObj = gCon = np.empty(0)
-    if problem.nnL:
-        fObj, fCon = problem.functions.values(point)
-        gObj, gCon = problem.functions.derivatives(point)
-    fCon, gObj, gCon = (np.append(np.nan_to_num(array), 0.0) for array in (fCon, gObj, gCon))
-    return fObj, fCon, gObj, gCon

@@ -97,8 +97,9 @@ def build_variant(folder, *options, rename=None, wrapper=None, python=sys.execut
     return next(Path(folder).glob("libsnopt7_compat.*"))
 
 
-def build_stub(path, source):
+def build_stub(path, source, *linked):
     """Build a shared library from C source."""
     command = [*shlex.split(os.environ.get("CC", "cc")), "-shared", "-fPIC", "-xc", "-", "-o", path]
+    command += ["-xnone", *linked] if linked else []
     subprocess.run(command, input=source, text=True, check=True)
     return path

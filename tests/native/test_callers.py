@@ -40,7 +40,7 @@ def run_program(source, library, folder):
     # The library must not trip the traps that careful Fortran programmers set.
     flags = ["-Werror"] if source.endswith(".c") else ["-ffpe-trap=invalid,zero", "-fcheck=bounds"]
     where = library.parent
-    linking = [f"-I{where}", f"-L{where}", f"-Wl,-rpath,{where}", "-lsnopt7_compat"]
+    linking = [f"-I{where}", f"-I{NATIVE}", f"-L{where}", f"-Wl,-rpath,{where}", "-lsnopt7_compat"]
     subprocess.run(
         [*compiler, *flags, CALLERS / source, "-o", "run", *linking], cwd=folder, check=True
     )
@@ -86,7 +86,7 @@ def test_fortran_snopta_with_its_own_units(compat_library, tmp_path):
 
 def test_fortran_snjac_with_files_by_name(compat_library, tmp_path):
     printed, screen = run_program("snjac.f90", compat_library, tmp_path)
-    assert printed["title"][0][0] == "libsnopt7_compat"
+    assert printed["title"][0][0] == "Not"
     assert numbers(printed["options"]).tolist() == [[101, 6, 1.25e-6, 0]]
     assert printed["word"] == [["No"]]
     assert numbers(printed["snjac"]).tolist() == [[102, 3, 3, 3, 3]]
@@ -145,6 +145,23 @@ def test_c(compat_library, request, build, tmp_path):
     assert printed["ctrl_c_is_ours"] == [["1"]]
     log = (tmp_path / "run.out").read_text()
     assert all(f"SNOPT{form} INFO   1" in log for form in "ABC")
+
+
+@pytest.mark.parametrize("build", ["compat_library", "c_only_library"])
+def test_the_c_layer_and_the_wrappers(compat_library, request, build, tmp_path):
+    printed, screen = run_program("c_layer.c", request.getfixturevalue(build), tmp_path)
+    assert_solutions(printed, 8)
+    assert numbers(printed["specs"]).tolist() == [[101, 77], [101, 77], [131, 77]]
+    assert numbers(printed["options"]).tolist() == [[0, 0, 1, 1, 0, 1.5e-7]]
+    assert numbers(printed["snjac"]).tolist() == [[102, 4, 5, 0]]
+    assert numbers(printed["stopped"]).tolist() == [[74, 42]]
+    assert numbers(printed["short"]).tolist() == [[83, 500]]
+    assert numbers(printed["warm"]).item() <= 1
+    assert numbers(printed["vectors"]).tolist() == [[7, 2, 1, 13, 5, 5]]
+    log = (tmp_path / "run.out").read_text()
+    assert [log.count(f"SNOPT{form} INFO   1") for form in "ABC"] == [1, 1, 2]
+    assert (tmp_path / "second.out").read_text().count("SNOPTC INFO   1") == 2
+    assert screen.count("SNOPTA INFO   1") == 2
 
 
 def test_the_c_only_build_needs_no_fortran_to_load(c_only_library):

@@ -14,7 +14,7 @@ from pyomo_snopt import compat
 from pyomo_snopt.backends import LibraryError, Output, select
 from pyomo_snopt.backends.native.abi import DEFAULT_LOGGERS, ROUTINES
 from pyomo_snopt.backends.native.library import Library, Traits
-from pyomo_snopt.backends.native.work_arrays import Workspace
+from pyomo_snopt.backends.native.work_arrays import WorkArrays
 from pyomo_snopt.options import OptionError
 from pyomo_snopt.problem import Problem, Start
 from pyomo_snopt.reports.log import Log
@@ -158,9 +158,9 @@ def test_ctrl_c_inside_the_library_waits_for_a_callback(compat_library, monkeypa
 
 
 def test_ctrl_c_while_options_are_set_is_not_lost(compat_library, monkeypatch):
-    store = compat.Workspace.store
+    store = compat.Storage.store
     monkeypatch.setattr(
-        compat.Workspace, "store", lambda *a: (signal.raise_signal(signal.SIGINT), store(*a))
+        compat.Storage, "store", lambda *a: (signal.raise_signal(signal.SIGINT), store(*a))
     )
     problem = sample()
     solution = solve(compat_library, problem)
@@ -188,9 +188,9 @@ def test_what_an_old_release_cannot_do_is_said(old):
 
 
 def test_a_release_without_a_time_limit_still_keeps_it(old, monkeypatch):
-    known = Workspace.set
+    known = WorkArrays.set
     monkeypatch.setattr(
-        Workspace, "set", lambda self, key, value: "Time" not in key and known(self, key, value)
+        WorkArrays, "set", lambda self, key, value: "Time" not in key and known(self, key, value)
     )
     problem = sample(lambda x, call: time.sleep(0.02))
     assert solve(old, problem, "Time limit 0.01").info == 34
@@ -223,3 +223,9 @@ def test_our_library_is_not_presented_as_snopt_even_under_its_name(compat_librar
     assert "SNOPT" not in title
     solve(compat_library, sample(), output=Output(summary_stream=log))
     assert "This is not SNOPT" in log.getvalue()
+
+
+def test_a_problem_without_an_objective_is_optimal_as_on_the_engine(compat_library):
+    problem = linear([[1, 1]], [0, 0, 4], [1, INF, 4])
+    assert [solve(library, problem).info for library in (None, compat_library)] == [1, 1]
+    assert solve(compat_library, problem, "Feasible point").info == 2

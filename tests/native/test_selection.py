@@ -151,3 +151,11 @@ def test_a_library_is_tried_once(compat_library, tmp_path, monkeypatch):
     for name in (path, path, tmp_path / "link.so"):
         assert solve(name, sample()).info == 1
     assert len(trials) == 1
+
+
+@pytest.mark.parametrize("routine", ["sninitf_", "snendf_", "snsetr_"])
+def test_the_trial_covers_what_a_solve_with_logs_calls(compat_library, tmp_path, routine):
+    source = f"void _exit(int); void {routine}(void) {{ _exit(70); }}"
+    rest = ["-Wl,--no-as-needed", compat_library, f"-Wl,-rpath,{compat_library.parent}"]
+    with pytest.raises(LibraryError, match="ended early, with status 70"):
+        select(library=build_stub(tmp_path / "fatal.so", source, *rest))

@@ -11,7 +11,7 @@ from pyomo_snopt.backends.native.abi import DEFAULT_LOGGERS, integer, text
 from pyomo_snopt.backends.native.callbacks import Callbacks
 from pyomo_snopt.backends.native.form import Form, Point
 from pyomo_snopt.backends.native.library import Library
-from pyomo_snopt.backends.native.work_arrays import RESERVED, Value, Workspace
+from pyomo_snopt.backends.native.work_arrays import RESERVED, Value, WorkArrays
 from pyomo_snopt.info import Info
 from pyomo_snopt.options.errors import OptionError
 
@@ -37,10 +37,11 @@ class Exit:
 
 class Driver:
     def __init__(
-        self, library: Library, workspace: Workspace, form: Form, callbacks: Callbacks
+        self, library: Library, workspace: WorkArrays, form: Form, callbacks: Callbacks
     ) -> None:
         self._library, self._workspace = library, workspace
         self._form, self._callbacks = form, callbacks
+        self._seeks_feasibility = False
         problem = form.problem
         missing = problem.functions.has_missing_derivatives
         self.set_options(
@@ -55,6 +56,7 @@ class Driver:
             # Old libraries take this keyword, silently, for "Proximal point method".
             misread = keyword == "Proximal iterations limit" and not self._library.is_recent
             accepted = not misread and self._workspace.set(keyword, value)
+            self._seeks_feasibility |= keyword == "Feasible point"
             # The callbacks keep the time limit whether or not the library can.
             if not accepted and keyword != "Time limit":
                 raise OptionError(f"{self._library.title} does not have the option {keyword!r}")
@@ -98,5 +100,9 @@ class Driver:
             point.pi *= self._library.traits.maximize_sign
             point.rc *= self._library.traits.maximize_sign
         info, nInf = int(outputs["INFO"][0]), int(outputs["nInf"][0])
+        if info == Info.FEASIBLE_POINT and not self._seeks_feasibility:
+            # That is SNOPT's word for a problem with no objective, where any such point is optimal.
+            info = int(Info.OPTIMAL)
+            point.pi[:] = point.rc[:] = 0.0
         result = Exit(info, point, nInf, float(sInf[0]), *self._workspace.iteration_counts())
         return result, [int(outputs[name][0]) for name in _NEEDS]

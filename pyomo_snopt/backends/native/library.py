@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+from pyomo_snopt import __version__
 from pyomo_snopt.backends.native.abi import Binary, text
 
-#: What libsnopt7_compat's title starts with.
 COMPAT_NAME = "libsnopt7_compat"
+#: How its title starts.
+_COMPAT_TITLE = "Not S N O P T"
 TITLE_LENGTH = 30
 
 #: The forms of snFileOpenAppend, newest first. Nothing in a library's symbols tells them apart.
@@ -32,6 +34,10 @@ class Library:
     traits: Traits
 
     @property
+    def is_compat(self) -> bool:
+        return self.traits.title.startswith(_COMPAT_TITLE)
+
+    @property
     def is_recent(self) -> bool:
         """Whether this is SNOPT 7.7 or later, which brought snInitF."""
         return self.binary.has("snInitF", "snEndF")
@@ -44,10 +50,9 @@ class Library:
     @property
     def title(self) -> str:
         """What runs and its version, such as "SNOPT 7.7.5 (Oct 2020)"."""
-        title = " ".join(self.traits.title.split())
-        if title.startswith(COMPAT_NAME):
-            return f"{title} (the pyomo_snopt engine)"
-        if title:
+        if self.is_compat:
+            return f"{COMPAT_NAME} {__version__} (the pyomo_snopt engine)"
+        if title := " ".join(self.traits.title.split()):
             return re.sub(r"^S N O P T\b", "SNOPT", title)
         return "SNOPT 7.7 or later" if self.is_recent else "SNOPT 7.6 or earlier"
 

@@ -74,7 +74,7 @@ def _open(path: str) -> Binary:
 def _try_in_child(path: str) -> Traits:
     for file_opener in FILE_OPENERS:
         facts, ending = _run_child(path, file_opener)
-        if facts.get("step") != trial.LOGGING:
+        if facts.get("step") != trial.GUESSING:
             break
     if "traits" in facts:
         return Traits(**facts["traits"])

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pyomo_snopt.backends import LIBRARY_VARIABLE
+from pyomo_snopt.backends.native import loader
+from pyomo_snopt.backends.native.library import COMPAT_NAME
 from pyomo_snopt.backends.protocol import LibraryError
 
 if sys.platform == "win32":
@@ -40,10 +42,14 @@ def locate(library: str | os.PathLike[str] | None) -> str:
 
     searched = []
     for variable, folder in _usual_folders():
-        if found := _look_in(folder, _FILE_PATTERNS):
+        candidates = list(_look_in(folder, _FILE_PATTERNS))
+        if found := next((path for path in candidates if not _is_ours(path)), None):
             return found
-        searched.append(f"\n  {folder} ({variable})")
-    if known_to_loader := ctypes.util.find_library("snopt7"):
+        passed_over = f", where {candidates[0]} is {COMPAT_NAME}" if candidates else ""
+        searched.append(f"\n  {folder} ({variable}){passed_over}")
+    # Only a name comes back, so it takes a trial to tell what the loader would make of it.
+    known_to_loader = ctypes.util.find_library("snopt7")
+    if known_to_loader and not _loads_ours(known_to_loader):
         return known_to_loader
     variables = (LIBRARY_VARIABLE, *CLIENT_VARIABLES, *PATH_VARIABLES)
     unset = ", ".join(variable for variable in variables if not os.environ.get(variable))
@@ -60,7 +66,7 @@ def _named(name: str, source: str) -> str:
     if path.is_file():
         return str(path)
     if path.is_dir():
-        if found := _look_in(path, _FILE_PATTERNS + _COMPAT_PATTERNS):
+        if found := next(_look_in(path, _FILE_PATTERNS + _COMPAT_PATTERNS), None):
             return found
         raise LibraryError(f"{source} names the folder {path}, which has no libsnopt7. {_ADVICE}")
     if os.path.dirname(name):
@@ -74,11 +80,23 @@ def _usual_folders() -> Iterator[tuple[str, Path]]:
             yield variable, Path(os.path.abspath(os.path.expanduser(entry)))
 
 
-def _look_in(folder: Path, patterns: tuple[str, ...]) -> str | None:
+def _look_in(folder: Path, patterns: tuple[str, ...]) -> Iterator[str]:
     places = (folder, folder / "lib", folder / "lib64")
     for pattern in patterns:
         for place in filter(os.path.isdir, places):
-            for path in sorted(place.glob(pattern)):
-                if path.is_file():
-                    return str(path)
-    return None
+            yield from (str(path) for path in sorted(place.glob(pattern)) if path.is_file())
+
+
+def _is_ours(path: str) -> bool:
+    """native/build.py can write our library under SNOPT's name. Its messages give it away."""
+    try:
+        return COMPAT_NAME.encode() in Path(path).read_bytes()
+    except OSError:
+        return False
+
+
+def _loads_ours(name: str) -> bool:
+    try:
+        return loader.load(name).is_compat
+    except LibraryError:  # The caller meets it again, and reports it.
+        return False

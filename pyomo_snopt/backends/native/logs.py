@@ -15,7 +15,7 @@ from typing import TextIO
 
 from pyomo_snopt.backends.native.abi import integer, text
 from pyomo_snopt.backends.native.library import Library
-from pyomo_snopt.backends.native.work_arrays import Workspace
+from pyomo_snopt.backends.native.work_arrays import WorkArrays
 from pyomo_snopt.backends.protocol import LibraryError
 from pyomo_snopt.reports.output import Output
 
@@ -65,9 +65,9 @@ class Logs:
                 stream.flush()
 
     @contextmanager
-    def initialized_workspace(self) -> Iterator[Workspace]:
+    def initialized_workspace(self) -> Iterator[WorkArrays]:
         """snInit or snInitF on entry; on exit the files are closed, copied and removed."""
-        workspace = Workspace(self._library.binary)
+        workspace = WorkArrays(self._library.binary)
         with ExitStack() as stack:
             paths: list[Path | None] = [None, None]
             can_write = self._library.is_recent or self._library.traits.file_opener
@@ -84,7 +84,9 @@ class Logs:
             self._initialize(workspace, paths, stack)
             yield workspace
 
-    def _initialize(self, workspace: Workspace, paths: list[Path | None], stack: ExitStack) -> None:
+    def _initialize(
+        self, workspace: WorkArrays, paths: list[Path | None], stack: ExitStack
+    ) -> None:
         if self._library.is_recent and any(paths):
             printfile, summaryfile = (text(str(path or "")) for path in paths)
             workspace.call(

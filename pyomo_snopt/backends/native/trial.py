@@ -30,7 +30,9 @@ from pyomo_snopt.reports.output import Output
 
 REQUIRED_ROUTINES = ("snInit", "snSet", "snSeti", "snSetr", "snGeti", "snMemB", "snOptC")
 
-LOADING, STARTING, SOLVING, LOGGING = "loading", "starting", "solving", "logging"
+LOADING, STARTING, SOLVING, LOGGING = "loading", "starting", "solving", "writing its logs"
+#: As LOGGING, on an old library, where a failure may be that of our guess at its file opener.
+GUESSING = "guessing"
 
 LICENCE_ADVICE = (
     "A trial copy of SNOPT needs SNOPT_LICENSE to name its licence file, snopt7.lic, "
@@ -60,13 +62,17 @@ def _try_library(path: str, file_opener: str, report: Callable[..., None]) -> No
     library = Library(path, binary, Traits(title=read_title(binary)))
     report(step=SOLVING)
     traits = replace(library.traits, maximize_sign=_solve_sample(library, Output()))
+    _leave_the_users_folder()
+    logs = io.StringIO(), io.StringIO()
+    if library.is_recent:
+        report(step=LOGGING)
+        _solve_sample(library, Output(*logs))
     report(traits=asdict(traits))
     if not library.is_recent and binary.has("snFileOpenAppend", "snFileClose"):
-        report(step=LOGGING)
-        _leave_the_users_folder()
-        traits, log = replace(traits, file_opener=file_opener), io.StringIO()
-        _solve_sample(replace(library, traits=traits), Output(summary_stream=log))
-        if log.getvalue():
+        report(step=GUESSING)
+        traits = replace(traits, file_opener=file_opener)
+        _solve_sample(replace(library, traits=traits), Output(*logs))
+        if any(log.getvalue() for log in logs):
             report(traits=asdict(traits), step=None)
 
 
@@ -159,7 +165,10 @@ def _solve_sample(library: Library, output: Output) -> int:
     callbacks = Callbacks(form, x, logs, None, math.inf)
     with logs.initialized_workspace() as workspace:
         driver = Driver(library, workspace, form, callbacks)
-        result = driver.solve(form.point(x, None, None), warm=False)
+        # With the driver's own options, this one makes it a trial of snSet, snSeti and snSetr.
+        driver.set_options([("Major optimality tolerance", 1e-6)])
+        with_names = output.print_stream is not None
+        result = driver.solve(form.point(x, None, None), warm=False, with_names=with_names)
     if result.info != Info.OPTIMAL:
         raise LibraryError(
             f"a small test problem ended with INFO {result.info} ({describe(result.info)}). "

@@ -24,7 +24,7 @@ _MINOR_COUNT, _MAJOR_COUNT = 420, 421
 Value: TypeAlias = int | float | str | None
 
 
-class Workspace:
+class WorkArrays:
     """One per solve, so that solves share nothing."""
 
     def __init__(self, binary: Binary) -> None:

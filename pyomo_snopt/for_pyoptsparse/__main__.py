@@ -1,0 +1,3 @@
+from pyomo_snopt.for_pyoptsparse import FOLDER
+
+print(FOLDER)

@@ -1,12 +1,11 @@
 """Every example, and the programs in the README and the getting-started page, run as written."""
 
 import re
-import shutil
 from importlib.util import find_spec
 
 import pytest
 
-from tests.plugin.processes import ROOT, run_python
+from tests.plugin.processes import ROOT, run_python, with_startup_hook
 
 EXPECTED = {
     "quick_start.py": ["cost = 17.0140 at x = [1.0, 4.743, 3.8211, 1.3794]"],
@@ -30,13 +29,11 @@ NEEDS = {
 @pytest.fixture
 def run(tmp_path):
     """Run a script in a scratch folder, with the start-up hook that an installation provides."""
-    hook = tmp_path / "hook"
-    hook.mkdir()
-    shutil.copy(ROOT / "pyomo_snopt" / "_startup.pth", hook)
-    (hook / "sitecustomize.py").write_text(f"import site\nsite.addsitedir({str(hook)!r})\n")
 
     def run_script(script, *arguments, **environment):
-        return run_python(script, *arguments, cwd=tmp_path, path=[hook], **environment)
+        return run_python(
+            script, *arguments, cwd=tmp_path, path=with_startup_hook(tmp_path), **environment
+        )
 
     return run_script
 

@@ -50,7 +50,7 @@ def when_imported(name: str, action: "Callable[[], None]") -> None:
     if name in sys.modules:
         _attempt(action)
     else:
-        sys.meta_path.insert(0, _Watcher(name, action))
+        _Watcher(name, action).install()
 
 
 def _attempt(action: "Callable[[], None]") -> None:
@@ -64,13 +64,46 @@ def _attempt(action: "Callable[[], None]") -> None:
 
 
 class _Watcher:
-    """A finder and loader that passes one module on to the real ones, acts, and removes itself."""
+    """A finder and loader that passes one module on to the real ones, acts, and removes itself.
+
+    A finder that is put ahead of it later, as IDAES's test suite does, can go straight to Python's
+    search of folders. So it also listens to the finder of the folder that holds the module.
+    """
 
     def __init__(self, name: str, action: "Callable[[], None]") -> None:
         self._name = name
         self._action = action
         self._searching = False
         self._loader: Any = None
+        self._folder = os.path.join("", *name.split(".")[:-1])
+
+    def install(self) -> None:
+        sys.meta_path.insert(0, self)
+        sys.path_hooks.insert(0, self._folder_finder)
+        for folder, finder in list(sys.path_importer_cache.items()):
+            if finder is not None and str(folder).endswith(self._folder):
+                self._listen_to(finder)
+
+    def _folder_finder(self, folder: str) -> "Any":
+        if str(folder).endswith(self._folder):
+            for hook in sys.path_hooks[sys.path_hooks.index(self._folder_finder) + 1 :]:
+                try:
+                    return self._listen_to(hook(folder))
+                except ImportError:
+                    continue
+        raise ImportError(folder)
+
+    def _listen_to(self, finder: "Any") -> "Any":
+        search = getattr(finder, "find_spec", None)
+
+        def find_spec(name: str, target: "ModuleType | None" = None) -> "ModuleSpec | None":
+            spec = search(name, target)  # type: ignore[misc]
+            was_bypassed = name == self._name and not self._searching and self in sys.meta_path
+            return self._loaded_here(spec) if was_bypassed else spec
+
+        if search is not None and hasattr(finder, "__dict__"):
+            finder.find_spec = find_spec
+        return finder
 
     def find_spec(
         self, name: str, path: "Sequence[str] | None", target: "ModuleType | None" = None
@@ -81,9 +114,11 @@ class _Watcher:
 
         self._searching = True
         try:
-            spec: Any = find_spec(name)
+            return self._loaded_here(find_spec(name))
         finally:
             self._searching = False
+
+    def _loaded_here(self, spec: "Any") -> "ModuleSpec | None":
         if spec is not None and spec.loader is not None:
             self._loader, spec.loader = spec.loader, self
         return spec
@@ -96,4 +131,6 @@ class _Watcher:
         self._loader.exec_module(module)
         if self in sys.meta_path:
             sys.meta_path.remove(self)
+            if self._folder_finder in sys.path_hooks:
+                sys.path_hooks.remove(self._folder_finder)
             _attempt(self._action)

@@ -19,7 +19,7 @@ from pyomo.core.expr.numvalue import value
 
 from pyomo_snopt.autodiff import operators as op
 from pyomo_snopt.compiler.errors import ModelError
-from pyomo_snopt.compiler.external import ExternalCall, is_text
+from pyomo_snopt.compiler.external import ExternalCall, is_parameter, is_text
 from pyomo_snopt.compiler.graph import ONE, GraphBuilder, Guard
 
 _Monomial = numeric_expr.MonomialTermExpression
@@ -285,6 +285,7 @@ class ExpressionReader(GraphBuilder):
     def _external(self, e: Any) -> int:
         arguments = e.args
         inputs = [ONE if is_text(a) else self.read(a) for a in arguments] or [ONE]
+        self.guards += [Guard(is_text, a, is_text(a)) for a in arguments if is_parameter(a)]
         call = ExternalCall(e._fcn, arguments, [ref > 0 for ref in inputs])
         (ref,) = self.call(call, inputs)
         self.references[id(e)] = ref

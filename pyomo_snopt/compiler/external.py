@@ -23,8 +23,12 @@ def is_text(argument: Any) -> bool:
     """Whether an argument is passed through as it is, instead of being evaluated."""
     if argument is None or isinstance(argument, str | bytes | NonNumericValue):
         return True
-    is_parameter = getattr(argument, "is_parameter_type", bool)()
-    return is_parameter and isinstance(argument(exception=False), str)
+    return is_parameter(argument) and isinstance(argument(exception=False), str)
+
+
+def is_parameter(argument: Any) -> bool:
+    """Whether an argument is a mutable Param, which can hold text now and a number later."""
+    return bool(getattr(argument, "is_parameter_type", bool)())
 
 
 def _load_library(function: Any) -> None:

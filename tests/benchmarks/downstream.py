@@ -3,7 +3,9 @@
     pip install idaes-pse watertap prommis pytest && pip install --no-deps idaes-examples
     python -m tests.benchmarks.downstream [PART_OF_A_PATH ...]
 
-downstream.txt lists the files. This module is also the pytest plugin of each file's process.
+downstream.txt lists the files, and the known failures with their causes. Each file's log and
+outcomes stay in build/benchmarks/downstream, and the counts cover all that are there.
+This module is also the pytest plugin of each file's process.
 """
 
 import json
@@ -13,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -20,6 +23,7 @@ import pytest
 
 SECONDS_PER_FILE = 600
 ROOT = Path(__file__).parents[2]
+RECORDS = ROOT / "build" / "benchmarks" / "downstream"
 
 #: PyNumero's ASL interface, and IDAES's cubic and Helmholtz functions.
 MISSING_LIBRARY = re.compile(
@@ -28,7 +32,7 @@ MISSING_LIBRARY = re.compile(
     re.I,
 )
 
-counts = Counter()
+outcomes = {}
 
 
 class Notebook(pytest.File):
@@ -57,41 +61,82 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_runtest_logreport(report):
-    if report.failed and MISSING_LIBRARY.search(report.longreprtext):
-        counts["need a compiled library"] += 1
-    elif report.when == "call" or not report.passed:
-        counts[report.outcome] += 1
+    """Keep each test's worst phase."""
+    test = report.nodeid.partition("::")[2]
+    if report.failed:
+        lacks_library = MISSING_LIBRARY.search(report.longreprtext)
+        outcomes[test] = "library" if lacks_library else "failed"
+    elif report.when == "call" or report.skipped:
+        outcomes.setdefault(test, report.outcome)
+
+
+def pytest_collectreport(report):
+    if not report.passed:
+        pytest_runtest_logreport(report)
 
 
 def pytest_sessionfinish():
-    Path("counts.json").write_text(json.dumps(counts))
+    Path("outcomes.json").write_text(json.dumps(outcomes))
+
+
+def listed_files():
+    """Return, for each file, the patterns of tests that are known to fail and their causes."""
+    files = {}
+    for line in Path(__file__).with_suffix(".txt").read_text().splitlines():
+        if line.startswith(" "):
+            cause, pattern = line.partition("#")[0].split(maxsplit=1)
+            files[next(reversed(files))][pattern.strip()] = cause
+        elif line and not line.startswith("#"):
+            files[line] = {}
+    return files
+
+
+def record_of(name, suffix):
+    return RECORDS / (name.replace("/", ".") + suffix)
 
 
 def run_file(name):
     package, _, rest = name.partition("/")
     path = Path(find_spec(package).submodule_search_locations[0], rest)
-    command = [sys.executable, "-m", "pytest", "-q", "--tb=no", "-p", __spec__.name, path]
+    command = [sys.executable, "-m", "pytest", "-q", "--tb=short", "-p", __spec__.name, path]
     variables = {"PYOMO_SNOPT_REPLACE_IPOPT": "1", "PYTHONPATH": str(ROOT), "MPLBACKEND": "Agg"}
-    with tempfile.TemporaryDirectory() as folder:
-        try:
+    with tempfile.TemporaryDirectory() as folder, record_of(name, ".log").open("w") as log:
+        with suppress(subprocess.TimeoutExpired):
             subprocess.run(
                 [*command, "-p", "no:cacheprovider"],
                 cwd=folder,
                 env=os.environ | variables,
+                stdout=log,
+                stderr=log,
                 timeout=SECONDS_PER_FILE,
             )
-        except subprocess.TimeoutExpired:
-            return Counter({"files out of time": 1})
-        return Counter(json.loads(Path(folder, "counts.json").read_text()))
+        written = Path(folder, "outcomes.json")
+        text = written.read_text() if written.exists() else '{"(the file did not end)": "failed"}'
+    record_of(name, ".json").write_text(text)
+
+
+def count(name, known):
+    counts = Counter(files=1)
+    for test, outcome in json.loads(record_of(name, ".json").read_text()).items():
+        if outcome == "failed":
+            causes = (cause for pattern, cause in known.items() if re.search(pattern, test))
+            outcome = next(causes, "unexplained")
+        if outcome == "unexplained":
+            print(f"{name}::{test} failed")
+        counts[outcome] += 1
+    return counts
 
 
 def main(parts):
+    RECORDS.mkdir(parents=True, exist_ok=True)
     totals = {}
-    for name in Path(__file__).with_suffix(".txt").read_text().split():
+    for name, known in listed_files().items():
         if not parts or any(part in name for part in parts):
-            totals.setdefault(name.partition("/")[0], Counter()).update(run_file(name), files=1)
+            run_file(name)
+        if record_of(name, ".json").exists():
+            totals.setdefault(name.partition("/")[0], Counter()).update(count(name, known))
     for package, total in totals.items():
-        print(f"{package}: " + ", ".join(f"{count} {what}" for what, count in total.items()))
+        print(f"{package}: " + ", ".join(f"{what} {number}" for what, number in total.items()))
 
 
 if __name__ == "__main__":

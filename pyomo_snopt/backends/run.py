@@ -95,8 +95,9 @@ def redirected(output: Output, options: Options, stack: ExitStack) -> Output:
     screen = guarded([sys.stdout])
 
     def stream(keyword: str, unit_keyword: str, given: TextIO | None) -> TextIO | None:
-        if options.get(unit_keyword) in (0, SCREEN_UNIT):
-            keyword = unit_keyword
+        unit = options.get(unit_keyword)
+        if unit is not None and (unit <= 0 or unit == SCREEN_UNIT):
+            return screen if unit > 0 else None
         if not options.is_set(keyword):
             return given
         place = options.get(keyword)

@@ -203,8 +203,9 @@ def _from_number(phrase: Phrase, number: numbers.Real | float, lenient: bool) ->
     if is_switch or math.isnan(value):
         raise _bad_value(option, shown)
     if not in_range:
-        # From Python, a number below zero is more likely a slip in arithmetic than a habit.
-        if value < 0 and not lenient:
+        # From Python, a limit below zero is more likely a slip in arithmetic than a habit.
+        matters = option.acts and not option.keyword.endswith(("print level", "Timing level"))
+        if value < 0 and matters and not lenient:
             raise _bad_value(option, shown)
         return Assignment(option, None, (f"{_bad_value(option, shown)}; its default applies",))
     if option.kind == "real":

@@ -292,8 +292,9 @@ _OUTPUT = (
         _integer(
             key,
             None,
-            f"pyOptSparse's unit for the {file}: 0 for none or 6 for the screen, whatever "
+            f"pyOptSparse's unit for the {file}: 0 or less for none, 6 for the screen, whatever "
             f"`{file.capitalize()}` says. Other units change nothing.",
+            low=-math.inf,
             reach=Reach.PACKAGE,
         )
         for key, file in (("iPrint", "print file"), ("iSumm", "summary file"))

@@ -27,7 +27,8 @@ _FILE_KEYWORDS = frozenset(
     """
     available column_order export_defined_variables export_nonlinear_variables file_determinism
     include_all_variable_bounds linear_presolve output_fixed_variable_bounds row_order scale_model
-    select show_section_timing skip_trivial_constraints solnfile solver_io validate writer_config
+    select show_section_timing skip_trivial_constraints solnfile solver_io use_signal_handling
+    validate writer_config
     """.split()  # noqa: SIM905
 )
 

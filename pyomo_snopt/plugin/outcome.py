@@ -11,6 +11,7 @@ from pyomo_snopt.compiler import CompiledModel
 from pyomo_snopt.info import describe
 from pyomo_snopt.plugin.exits import Exit, classify
 from pyomo_snopt.plugin.findings import Diagnosis
+from pyomo_snopt.plugin.ipopt import output_file
 from pyomo_snopt.problem import Solution, Vector
 
 
@@ -29,6 +30,8 @@ class Outcome:
     feasible: bool = False
     #: The solve met Ipopt's acceptable level, and not the tolerances that were asked for.
     acceptable: bool = False
+    #: The caller asked for Ipopt, and may look for its words.
+    as_ipopt: bool = False
     diagnosis: Diagnosis = field(default_factory=Diagnosis)
 
     @property
@@ -44,6 +47,8 @@ class Outcome:
         if self.acceptable:
             reason += ", to the acceptable level only"
         verdict = f"{self.backend.title()}, INFO {self.info} -- {reason}."
+        if self.as_ipopt and (theirs := output_file.verdict(self)):
+            verdict += f" {theirs}"
         return f"{verdict} {self.diagnosis.summary()}".rstrip()
 
     def facts(self) -> dict[str, Any]:

@@ -77,6 +77,7 @@ class Session:
             streams = open_streams(request, translation, files)
             streams.say(*(f" {note}" for note in translation.notes))
             outcome = self._compile(model, request, backend, started)
+            outcome.as_ipopt = request.as_ipopt
             if outcome.compiled is not None:
                 self._state_problem(outcome.compiled, translation)
                 callers_limit = _limit_time(translation.options, request, started)
@@ -209,6 +210,8 @@ def _close_logs(outcome: Outcome, streams: Streams) -> None:
         write_exit(streams.output, outcome.info)
     if outcome.diagnosis:
         streams.say("", str(outcome.diagnosis))
+    if outcome.as_ipopt and streams.output.summary_stream is not None:
+        streams.output.summary_stream.write(output_file.totals(outcome))
     if streams.ipopt_file is not None:
         streams.ipopt_file.write(output_file.summary(outcome))
 

@@ -15,6 +15,9 @@ from pyomo_snopt.plugin.request import OWN_KEYWORDS, Request
 #: These describe a problem that SNOPT reads from an MPS file. A Pyomo model describes itself.
 _MPS_DATA = ("MPS file", "Objective", "RHS", "Ranges", "Bounds", "Lower bound", "Upper bound")
 
+#: Ipopt's executable has a second name for these. SNOPT's has an `outlev` of another meaning.
+_IPOPTS_SYNONYMS = {"maxit": "max_iter", "outlev": "print_level"}
+
 
 @dataclass
 class Translation:
@@ -69,6 +72,8 @@ def _latest(request: Request) -> dict[str, tuple[str, Any]]:
     latest: dict[str, tuple[str, Any]] = {}
     for key, value in request.options:
         name = key.strip().removeprefix("OF_").lower()
+        if request.as_ipopt or name != "outlev":
+            name = _IPOPTS_SYNONYMS.get(name, name)
         latest.pop(name, None)
         latest[name] = key, value
     return latest

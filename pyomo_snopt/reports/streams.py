@@ -31,7 +31,7 @@ class _Tee(io.TextIOBase):
         for stream in tuple(self._streams):
             try:
                 _write_what_fits(stream, text)
-            except (OSError, ValueError) as error:  # A full disk, a broken pipe, a closed file.
+            except Exception as error:  # A full disk, a broken pipe, a window that was closed.
                 self._streams.remove(stream)
                 report_unwritten(f"The log {getattr(stream, 'name', '')}".rstrip(), error)
         return len(text)
@@ -43,7 +43,8 @@ def _write_what_fits(stream: TextIO, text: str) -> None:
     except UnicodeEncodeError:
         encoding = getattr(stream, "encoding", None) or "ascii"
         stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
-    stream.flush()
+    if hasattr(stream, "flush"):  # print() asks for no more than write().
+        stream.flush()
 
 
 def guarded(streams: Iterable[TextIO | None]) -> TextIO | None:

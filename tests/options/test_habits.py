@@ -30,9 +30,16 @@ def test_a_number_out_of_range_gets_the_default_and_the_file_is_read_on(keyword,
 
 @pytest.mark.parametrize(
     "arguments",
-    [["Scale option", 3], ["Scale option 3"], ["Major optimality", 0.0], ["Verify level", 10**400]],
+    [
+        ["Scale option", 3],
+        ["Scale option 3"],
+        ["Major optimality", 0.0],
+        ["Verify level", 10**400],
+        ["Major print level", -1],
+        ["Total real workspace", -1],
+    ],
 )
-def test_from_python_zero_or_too_large_a_number_gets_the_default(arguments):
+def test_from_python_a_number_out_of_range_gets_the_default(arguments):
     options = Options()
     with pytest.warns(SpecsWarning, match="default applies"):
         options.set(*arguments)

@@ -4,6 +4,7 @@ import io
 import os
 import pickle
 import sys
+from types import SimpleNamespace
 
 import pyomo.environ as pyo
 import pytest
@@ -41,13 +42,21 @@ def closed():
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("stdout", [lambda: None, BrokenPipe, closed])
+@pytest.mark.parametrize("stdout", [lambda: None, BrokenPipe, closed, io.BytesIO])
 def test_a_console_that_is_missing_or_broken(name, stdout, backend, monkeypatch):
     m = hs71()
     with monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", stdout())
         pyo.SolverFactory(name, **backend).solve(m, tee=True, options={"Print file": 6})
     assert values(m.x) == close(HS71_X)
+
+
+def test_a_console_needs_no_flush(solver, monkeypatch):
+    written = []
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", SimpleNamespace(write=written.append))
+        solver.solve(hs71(), tee=True)
+    assert "INFO   1" in "".join(written)
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
@@ -77,6 +86,8 @@ def test_pyoptsparses_units_outrank_the_names_of_files(solver, tmp_path, capsys)
     names = {"Print file": tmp_path / "print", "Summary file": tmp_path / "summary"}
     solver.solve(hs71(), options={"iPrint": 0, "iSumm": 6, **names})
     assert "INFO   1" in capsys.readouterr().out and not os.listdir(tmp_path)
+    solver.solve(hs71(), tee=True, options={"iPrint": -1, "iSumm": -1, **names})
+    assert not capsys.readouterr().out and not os.listdir(tmp_path)
     solver.solve(hs71(), options={"iPrint": 18, "iSumm": 19, **names})
     assert not capsys.readouterr().out and len(os.listdir(tmp_path)) == 2
 
@@ -153,6 +164,7 @@ def test_an_argument_may_change_between_a_number_and_text(solver):
     best = {0: 1, "water": 2, 7: 3}
     m.error = pyo.ExternalFunction(lambda x, fluid: (x - best[fluid]) ** 2)
     m.cost = pyo.Objective(expr=m.error(m.x, m.fluid))
-    for m.fluid in best:
+    for fluid, x in best.items():
+        m.fluid = fluid
         solver.solve(m)
-        assert m.x.value == close(best[m.fluid.value], 1e-3)
+        assert m.x.value == close(x, 1e-3)

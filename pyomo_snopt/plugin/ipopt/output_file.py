@@ -36,19 +36,28 @@ def iteration_count(outcome: Outcome) -> int:
 
 
 def summary(outcome: Outcome) -> str:
-    solution, seconds = outcome.solution, outcome.seconds()
+    solution = outcome.solution
     history = solution.history if solution else []
     objective = solution.objective if solution else math.nan
     # Readers take the line two above the count for the last iteration, so there is always one.
     history = history or [Iteration(0, 0, 0, 0.0, 0, math.nan, math.nan, objective, 0)]
-    in_functions = seconds["derivatives"]
-    in_solver = sum(seconds.values()) - in_functions - seconds["compile"]
     lines = [
         "",
         f" The solve by {outcome.backend.title()}, in the layout of Ipopt's output:",
         "",
         _HEADING,
         *map(_row, history, [history[0], *history]),
+    ]
+    return "\n".join(lines) + "\n" + totals(outcome)
+
+
+def totals(outcome: Outcome) -> str:
+    """Return the closing lines, for which scripts also search the log."""
+    objective = outcome.solution.objective if outcome.solution else math.nan
+    seconds = outcome.seconds()
+    in_functions = seconds["derivatives"]
+    in_solver = sum(seconds.values()) - in_functions - seconds["compile"]
+    lines = [
         "",
         f"Number of Iterations....: {iteration_count(outcome)}",
         "",
@@ -56,7 +65,7 @@ def summary(outcome: Outcome) -> str:
         f"Total CPU secs in IPOPT (w/o function evaluations)   = {in_solver:13.6f}",
         f"Total CPU secs in NLP function evaluations           = {in_functions:13.6f}",
         "",
-        f"EXIT: {_verdict(outcome)}",
+        f"EXIT: {verdict(outcome) or outcome.message()}",
     ]
     return "\n".join(lines) + "\n"
 
@@ -70,8 +79,8 @@ def _row(line: Iteration, before: Iteration) -> str:
     )
 
 
-def _verdict(outcome: Outcome) -> str:
-    """Use the phrases that scripts search Ipopt's output for, where one means the same."""
+def verdict(outcome: Outcome) -> str:
+    """Return the phrase that scripts search Ipopt's output for, if one means the same."""
     if outcome.acceptable:
         return "Solved To Acceptable Level."
     phrases = {
@@ -81,4 +90,4 @@ def _verdict(outcome: Outcome) -> str:
         Exit.ITERATION_LIMIT: "Maximum Number of Iterations Exceeded.",
         Exit.TIME_LIMIT: "Maximum CPU time exceeded.",
     }
-    return phrases.get(outcome.exit) or outcome.message()
+    return phrases.get(outcome.exit, "")

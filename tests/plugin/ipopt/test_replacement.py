@@ -40,6 +40,18 @@ def test_each_name_solves_and_says_what_ran(name, capsys):
 
 @pytest.mark.usefixtures("ipopt_replaced")
 @pytest.mark.parametrize("name", NAMES)
+def test_scripts_find_ipopts_words_in_the_log_and_the_message(name, capsys):
+    results = pyo.SolverFactory(name).solve(hs71(), tee=True).solver
+    log = capsys.readouterr().out
+    assert f"Number of Iterations....: {results.major_iterations}\n" in log
+    assert "EXIT: Optimal Solution Found." in log and "Optimal Solution Found" in results.message
+    stopped = pyo.SolverFactory(name).solve(hs71(), tee=True, options={"maxit": 1, "outlev": 0})
+    assert "Maximum Number of Iterations Exceeded" in stopped.solver.message
+    assert not capsys.readouterr().out
+
+
+@pytest.mark.usefixtures("ipopt_replaced")
+@pytest.mark.parametrize("name", NAMES)
 def test_what_callers_ask_of_ipopt(name, warnings_logged):
     solver = pyo.SolverFactory(name, options={"linear_solver": "ma57", "bound_push": 1e-8})
     solver.config.writer_config["linear_presolve"] = True
@@ -136,6 +148,20 @@ def test_the_variable_needs_no_import_and_loads_no_numpy(site, variable, expecte
 )
 def test_the_variable_acts_in_any_order_of_imports_without_the_hook(imports):
     assert python(f"{imports}; {OURS}", PYOMO_SNOPT_REPLACE_IPOPT="1") == "True"
+
+
+AHEAD = """
+from importlib.machinery import PathFinder
+class Ahead:
+    find_spec = staticmethod(PathFinder.find_spec)
+import sys; sys.meta_path.insert(0, Ahead)
+"""
+
+
+@pytest.mark.parametrize("earlier", ["pass", "import pyomo.common", "import pyomo.opt"])
+def test_a_finder_ahead_of_the_hook_does_not_hide_pyomo_from_it(site, earlier):  # noqa: F811
+    code = f"{earlier}{AHEAD}import pyomo.environ as pyo; print('snopt' in pyo.SolverFactory); "
+    assert python(code + OURS, site, PYOMO_SNOPT_REPLACE_IPOPT="1").split() == ["True", "True"]
 
 
 def test_the_call_may_come_before_pyomo_is_imported():

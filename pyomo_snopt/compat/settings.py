@@ -6,14 +6,15 @@ import re
 from contextlib import suppress
 
 import pyomo_snopt
-from pyomo_snopt.compat import hessian
+from pyomo_snopt.compat import checks, hessian
 from pyomo_snopt.compat.bridge import Call, Refusal
-from pyomo_snopt.compat.places import OPENED_UNITS, SPECS_UNIT
+from pyomo_snopt.compat.places import OPENED_UNITS, RESERVED, SPECS_UNIT
 from pyomo_snopt.compat.storage import UNSET, Storage
 from pyomo_snopt.compat.units import STANDARD_OUTPUT
 from pyomo_snopt.info import Info
 from pyomo_snopt.options import OptionError, UnknownOption, keywords, specs
 from pyomo_snopt.options.lines import strip_comment
+from pyomo_snopt.options.table import Value
 
 #: pyOptSparse needs a version between "S N O P T" and "(". This one is that of the interface.
 TITLE = "Not S N O P T 7.7.7 (compat)"
@@ -28,6 +29,8 @@ BAD_SPECS_UNIT, NO_BEGIN, NO_END, ENDRUN = 131, 132, 133, 134
 # SNOPT reads no further than this, and says nothing. Here what it would misread is an error.
 _LONGEST_OPTION = {"snSet": 72, "snSeti": 55, "snSetr": 55}
 _LONG_NUMBER = re.compile(r"(?<![^\s=:,])[-+.\d][-+.\dEeDd]{16,}")
+# In place of a keyword snGet takes a place, such as "iw 421" for the iteration count.
+_PLACE = re.compile(r"\s*([ir]w)\s+(\d+)\s*", re.IGNORECASE)
 
 
 def say(call: Call, units: list[int], message: str) -> None:
@@ -106,15 +109,12 @@ def set_option(call: Call) -> None:
 def get_option(call: Call) -> None:
     """snGetc, snGeti and snGetr. What has neither a value nor a default reads as -11111."""
     keyword = call.text("option")
-    try:
-        option = keywords.find(keyword).option
-    except UnknownOption as error:
-        raise Refusal(Info.INVALID_INPUT, str(error)) from None
-    value = Storage.initialized(call).options().get(keyword)
+    value = _look_up(Storage.initialized(call), keyword)
     if call.has("cvalue"):
         call.give_text("cvalue", _as_text(value), 8)
         return
     if isinstance(value, str):
+        option = keywords.find(keyword).option
         if option.kind != "word":
             raise Refusal(Info.INVALID_INPUT, f"{option.keyword!r} is not a number; use snGetc")
         value = value != "No" if "No" in option.choices else option.choices.index(value)
@@ -123,6 +123,17 @@ def get_option(call: Call) -> None:
         call.give(ivalue=int(max(1 - 2**31, min(number, 2**31 - 1))))
     else:
         call.give(rvalue=float(number))
+
+
+def _look_up(storage: Storage, keyword: str) -> Value | None:
+    if place := _PLACE.fullmatch(keyword):
+        array, subscript = storage.iw if place[1].lower() == "iw" else storage.rw, int(place[2])
+        checks.require(1 <= subscript <= RESERVED, f"{keyword!r} is not from 1 to {RESERVED}")
+        return array.item(subscript - 1)
+    try:
+        return storage.options().get(keyword)
+    except UnknownOption as error:
+        raise Refusal(Info.INVALID_INPUT, str(error)) from None
 
 
 def tell_whether_real(call: Call) -> None:

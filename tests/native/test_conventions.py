@@ -69,6 +69,13 @@ def test_what_a_program_writes_into_iw_is_an_option_unless_it_is_out_of_range(cl
     assert client.snoptc() == 1
 
 
+def test_snget_reads_a_place_that_is_named_as_a_keyword(client):
+    assert client.snoptc() == 1
+    assert client.get("iw 421   ", "sngeti_") == client.iw[420] > 0
+    assert client.get("RW 462") == client.rw[461] > 0
+    assert [client.get(place) for place in ("iw 0", "iw 501", "iw")] == [None] * 3
+
+
 def test_no_two_things_share_a_place_in_iw():
     options = {**places.OPTION_PLACES, "Infinite bound": -1}  # That one is in rw.
     others = [value for name, value in vars(places).items() if re.fullmatch("[A-Z_]+", name)]

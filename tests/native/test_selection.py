@@ -153,7 +153,7 @@ def test_a_library_is_tried_once(compat_library, tmp_path, monkeypatch):
     assert len(trials) == 1
 
 
-@pytest.mark.parametrize("routine", ["sninitf_", "snendf_", "snsetr_"])
+@pytest.mark.parametrize("routine", ["sninitf_", "snendf_", "snsetr_", "snkerc_"])
 def test_the_trial_covers_what_a_solve_with_logs_calls(compat_library, tmp_path, routine):
     source = f"void _exit(int); void {routine}(void) {{ _exit(70); }}"
     rest = ["-Wl,--no-as-needed", compat_library, f"-Wl,-rpath,{compat_library.parent}"]

@@ -133,7 +133,7 @@ def test_ampls_outlev_4_adds_the_solution_to_the_log(solver, capsys, outlev):
     solver.solve(hs71(), tee=True, options={"outlev": outlev, "wantsol": 1})
     log = capsys.readouterr().out
     assert "optimality conditions satisfied" in log
-    assert ("sphere" in log) == (outlev == 4)
+    assert ("Section 1" in log) == (outlev == 4)
 
 
 def test_the_print_file_lists_the_solution_by_name(solver, tmp_path):

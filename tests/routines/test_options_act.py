@@ -427,6 +427,14 @@ def test_options_that_shorten_the_print_file(line, dropped):
     assert "INFO   1" in printed(line)
 
 
+@shows("iPrint", "iSumm")
+@pytest.mark.parametrize("key", ["iPrint", "iSumm"])
+def test_pyoptsparses_units(key, capsys):
+    solve(engine(f"{key} 6"), "snopta", HS71)
+    assert "INFO   1" in capsys.readouterr().out
+    assert not printed("iPrint 0")
+
+
 def test_solution_if_optimal():
     assert "Section 1" in printed("Solution if optimal")
     assert "Section 1" not in printed("Solution if optimal", "Major iterations 1")

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from pyomo_snopt.routines import ResultA as ResultA
     from pyomo_snopt.routines import ResultB as ResultB
     from pyomo_snopt.routines import Snopt as Snopt
+    from pyomo_snopt.sensitivity.errors import SensitivityError as SensitivityError
+    from pyomo_snopt.sensitivity.errors import SensitivityWarning as SensitivityWarning
     from pyomo_snopt.signals import Stop as Stop
     from pyomo_snopt.signals import Undefined as Undefined
 
@@ -42,6 +44,8 @@ _HOMES = {
     "OptionError": "options",
     "ResultA": "routines",
     "ResultB": "routines",
+    "SensitivityError": "sensitivity.errors",
+    "SensitivityWarning": "sensitivity.errors",
     "Snopt": "routines",
     "SolveError": "plugin.results",
     "SpecsWarning": "options",

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr import identify_variables, replace_expressions, value
 
 from pyomo_snopt.compiler import CompiledModel
-from pyomo_snopt.compiler.members import is_container, members
+from pyomo_snopt.compiler.members import is_container, members, value_with
 from pyomo_snopt.problem import Iteration, Monitor, Vector
 from pyomo_snopt.signals import Stop
 
@@ -23,23 +22,13 @@ class Iterate:
 
     def __init__(self, iteration: Iteration, x: Vector, columns: _Columns) -> None:
         vars(self).update({name: getattr(iteration, name) for name in _FIGURES})
-        self._x, self._columns = x.copy(), columns
+        self._numbers = _Numbers(x.copy(), columns)
 
     def value(self, component: Any) -> float | Vector:
         """Return a Var or an expression at this point; an array for several, or an indexed one."""
         if is_container(component):
-            return np.array([self._value(member) for member in members(component)])
-        return self._value(component)
-
-    def _value(self, item: Any) -> float:
-        columns = self._columns.by_id
-        if id(item) in columns:
-            return float(self._x[columns[id(item)]])
-        if not getattr(item, "is_numeric_type", bool)():
-            raise TypeError(f"value() reads a Var or an expression, not {item!s}")
-        solved = [key for key in map(id, identify_variables(item)) if key in columns]
-        numbers = {key: float(self._x[columns[key]]) for key in solved}
-        return float(value(replace_expressions(item, numbers, remove_named_expressions=True)))
+            return np.array([value_with(member, self._numbers) for member in members(component)])
+        return value_with(component, self._numbers)
 
     def __repr__(self) -> str:
         return f"Iterate({', '.join(f'{name}={getattr(self, name)!r}' for name in _FIGURES)})"
@@ -54,6 +43,22 @@ class _Columns:
     @cached_property
     def by_id(self) -> dict[int, int]:
         return dict(zip(map(id, self._variables), self._columns.tolist()))
+
+
+class _Numbers(Mapping[int, float]):
+    """The value of each free Var by id, at no cost for those that are not read."""
+
+    def __init__(self, x: Vector, columns: _Columns) -> None:
+        self._x, self._columns = x, columns
+
+    def __getitem__(self, key: int) -> float:
+        return float(self._x[self._columns.by_id[key]])
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._columns.by_id)
+
+    def __len__(self) -> int:
+        return len(self._columns.by_id)
 
 
 def as_monitor(callback: Callable[[Any], object] | None, compiled: CompiledModel) -> Monitor | None:

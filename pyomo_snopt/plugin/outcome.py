@@ -12,7 +12,7 @@ from pyomo_snopt.info import describe
 from pyomo_snopt.plugin.exits import Exit, classify
 from pyomo_snopt.plugin.findings import Diagnosis
 from pyomo_snopt.plugin.ipopt import output_file
-from pyomo_snopt.problem import Solution, Vector
+from pyomo_snopt.problem import Problem, Solution, Vector
 
 
 @dataclass(eq=False)
@@ -25,6 +25,8 @@ class Outcome:
     started: float
     compile_seconds: float
     compiled: CompiledModel | None = None
+    #: The model's own problem, before any option restated it.
+    stated: Problem | None = None
     start: Vector | None = None
     solution: Solution | None = None
     feasible: bool = False

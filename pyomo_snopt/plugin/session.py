@@ -85,7 +85,7 @@ class Session:
                 if callers_limit and outcome.exit is Exit.TIME_LIMIT:
                     outcome.diagnosis.limit = request.time_limit_keyword
             _close_logs(outcome, streams)
-        self.solved.keep(model, outcome, translation.options)
+        self.solved.keep(model, outcome)
         return outcome
 
     def recompiled(self, model: Any) -> CompiledModel:
@@ -101,7 +101,7 @@ class Session:
             # Callers such as GDPopt make such models on purpose, and need a result.
             outcome.diagnosis.notes.append(" ".join(str(error).split()))
         else:
-            outcome.compiled = compiled
+            outcome.compiled, outcome.stated = compiled, compiled.problem
             for note in compiled.notes:
                 self._warn(note)
         outcome.compile_seconds = perf_counter() - began

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 if TYPE_CHECKING:
-    from pyomo_snopt.options import Options
     from pyomo_snopt.plugin.outcome import Outcome
+    from pyomo_snopt.sensitivity.optimum import Optimum
 
 _ATTRIBUTE = "_pyomo_snopt_solved"
 
@@ -16,17 +16,18 @@ _ATTRIBUTE = "_pyomo_snopt_solved"
 @dataclass(eq=False)
 class Solved:
     outcome: Outcome
-    options: Options
+    #: Made by the first question, so that the others share its factorization.
+    optimum: Optimum | None = None
 
 
 class SolvedModels:
     """A solve hangs on its model, since held here it would keep the model alive."""
 
-    def keep(self, model: Any, outcome: Outcome, options: Options) -> None:
+    def keep(self, model: Any, outcome: Outcome) -> None:
         solves = vars(model).get(_ATTRIBUTE)
         if not isinstance(solves, _Solves):
             solves = vars(model)[_ATTRIBUTE] = _Solves()
-        solves[self] = Solved(outcome, options)
+        solves[self] = Solved(outcome)
 
     def forget(self, model: Any) -> None:
         vars(model).get(_ATTRIBUTE, {}).pop(self, None)

@@ -21,6 +21,8 @@ from pyomo_snopt.plugin import has_v2
 _WATERTAP = "ipopt-watertap"
 #: The modules that register that name, in newer and in older versions of WaterTAP.
 _WATERTAP_MODULES = ("watertap_solvers._base", "watertap.core.plugins.solvers")
+#: parmest's reduced Hessian comes from this module, which needs PyNumero's compiled library.
+_INVERSE_HESSIAN = "pyomo.contrib.interior_point.inverse_reduced_hessian"
 _FORWARDED = ("solve", "available", "version", "executable", "has_linear_solver")
 
 _lock = threading.RLock()
@@ -48,7 +50,7 @@ class Replacement:
 
 
 def replace_ipopt() -> Replacement:
-    """Answer to `ipopt`, `ipopt_v2` and `ipopt-watertap` in this process, from now on.
+    """Answer to `ipopt`, `ipopt_v2`, `ipopt_sens` and `ipopt-watertap` in this process.
 
     Use the result in a `with` statement, or call its `undo()`, to have Ipopt back.
     """
@@ -87,10 +89,34 @@ def _take_names() -> None:
         _take(NewFactory, "ipopt", AsIpoptV2)
     else:
         _take(SolverFactory, "ipopt_v2", AsIpopt)
+    _take_sensitivity_tools()
     _take_watertap()
     for module in set(_WATERTAP_MODULES) - _watched - set(sys.modules):
         _watched.add(module)
         when_imported(module, _take_watertap)
+
+
+def _take_sensitivity_tools() -> None:
+    from pyomo.opt import SolverFactory
+
+    from pyomo_snopt.sensitivity.sipopt import AsIpoptSens
+
+    _take(SolverFactory, "ipopt_sens", AsIpoptSens)
+    if _INVERSE_HESSIAN in sys.modules:
+        _take_inverse_hessian()
+    elif _INVERSE_HESSIAN not in _watched:
+        _watched.add(_INVERSE_HESSIAN)
+        when_imported(_INVERSE_HESSIAN, _take_inverse_hessian)
+
+
+def _take_inverse_hessian() -> None:
+    from pyomo_snopt.sensitivity.sipopt import inv_reduced_hessian_barrier as ours
+
+    module, name = sys.modules[_INVERSE_HESSIAN], ours.__name__
+    with _lock:
+        if _holders:
+            _changes.callback(setattr, module, name, getattr(module, name))
+            setattr(module, name, ours)
 
 
 def _take_watertap() -> None:

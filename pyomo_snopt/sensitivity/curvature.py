@@ -1,0 +1,92 @@
+"""solver.reduced_hessian: the Schur complement of the optimality conditions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyomo_snopt.autodiff.linearization import product
+from pyomo_snopt.compiler.members import members
+from pyomo_snopt.problem import Indices, Mask, Vector
+from pyomo_snopt.sensitivity.analysis import Analysis
+from pyomo_snopt.sensitivity.errors import SensitivityError
+from pyomo_snopt.sensitivity.linear import SaddleSystem, column_blocks, unit_columns
+from pyomo_snopt.sensitivity.optimum import dependent_members
+from pyomo_snopt.sensitivity.response import respond, stands_out, with_yardsticks
+
+
+def reduced_hessian(analysis: Analysis, variables: Any) -> Vector:
+    columns = named_columns(analysis, variables)
+    analysis.require_hessian()
+    optimum, n = analysis.optimum, analysis.problem.n
+    matrix, named = optimum.conditions.matrix, marked(analysis, columns)
+    system = SaddleSystem(matrix, optimum.system.unknown & ~named, n)
+    if system.null is not None:
+        tied = named & stands_out(product(matrix, with_yardsticks(system.null)))
+        if tied.any():
+            ties = dependent_members(optimum.conditions, system) & ~named
+            raise SensitivityError(
+                f"{analysis.names(tied)} cannot move freely while the active constraints hold"
+                + f" (see {analysis.names(ties, as_bounds=True)})" * bool(ties.any())
+                + ": name fewer variables, or others"
+            )
+    result = np.empty((len(columns), len(columns)))
+    for block in column_blocks(len(columns), len(named)):
+        moves = unit_columns(len(named), columns[block])
+        result[:, block] = respond(matrix, system, n, moves, 0.0)[1][columns]
+    if not np.isfinite(result).all():
+        rough = marked(analysis, columns[~np.isfinite(result).all(axis=0)])
+        raise SensitivityError(f"The curvature in {analysis.names(rough)} is not finite")
+    analysis.doubt_active_set()
+    doubt_bounds(analysis, named)
+    if (optimum.flat & named).any():
+        analysis.doubts.append(f"{analysis.flatness(optimum.flat)}. The result is singular.")
+    return analysis.weight * (result + result.T) / 2
+
+
+def inverse_reduced_hessian(analysis: Analysis, variables: Any) -> Vector:
+    """For parmest. As in Pyomo's own routine, a variable on a bound is refused."""
+    columns = named_columns(analysis, variables)
+    analysis.require_hessian()
+    optimum, named = analysis.optimum, marked(analysis, columns)
+    if (held := named & (optimum.side != 0)).any():
+        raise SensitivityError(f"{analysis.names(held)} lies on a bound, so it has no variance")
+    if (optimum.flat & named).any():
+        raise SensitivityError(f"{analysis.flatness(optimum.flat)}.")
+    analysis.doubt_active_set()
+    return optimum.system.inverse_block(columns)
+
+
+def named_columns(analysis: Analysis, variables: Any) -> Indices:
+    """Return the columns of distinct free Vars, in a model that was optimized."""
+    if not analysis.weight:
+        raise SensitivityError("The solve had no objective, so there is no curvature to report")
+    columns: dict[int, None] = {}
+    for item in members(variables):
+        if not getattr(item, "is_variable_type", bool)():
+            raise TypeError(f"variables takes Vars, not {getattr(item, 'name', item)!r}")
+        if id(item) not in analysis.columns:
+            analysis.refuse_strangers([item])
+            reason = (
+                "is fixed" if item.fixed else "occurs nowhere in the model, so is unidentifiable"
+            )
+            raise SensitivityError(f"'{item.name}' {reason}: name only Vars that the solve chose")
+        if analysis.columns[id(item)] in columns:
+            raise SensitivityError(f"'{item.name}' is named twice")
+        columns[analysis.columns[id(item)]] = None
+    return np.array(list(columns), int)
+
+
+def marked(analysis: Analysis, columns: Indices) -> Mask:
+    mask = np.zeros(analysis.problem.n + analysis.problem.m, bool)
+    mask[columns] = True
+    return mask
+
+
+def doubt_bounds(analysis: Analysis, named: Mask) -> None:
+    if (held := named & (analysis.optimum.side != 0)).any():
+        analysis.doubts.append(
+            f"{analysis.names(held)} lies on a bound. The result is as if that bound were absent, "
+            "and describes no free optimum."
+        )

@@ -1,0 +1,111 @@
+"""Models for the tests of sensitivities."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+TIGHT = {"Major optimality tolerance": 1e-11, "Major feasibility tolerance": 1e-11}
+
+
+def close(expected, tolerance=1e-7):
+    return pytest.approx(np.array(expected, float), rel=tolerance, abs=1e-10, nan_ok=True)
+
+
+def model(variables="x y", **parameters):
+    """Scalar Vars that start at 1, and mutable Params."""
+    m = pyo.ConcreteModel()
+    for name in variables.split():
+        m.add_component(name, pyo.Var(initialize=1.0))
+    for name, number in parameters.items():
+        m.add_component(name, pyo.Param(mutable=True, initialize=number))
+    return m
+
+
+def random_model(seed, decades=0):
+    """A convex model with Params everywhere. `decades` only changes the units it is written in.
+
+    `m.x` are the unknowns in their natural units, and `m.dual_units` brings the duals to theirs.
+    """
+    rng, n = np.random.default_rng(seed), 7
+    units = (10 ** (decades * np.random.default_rng(seed + 1).uniform(-1, 1, n + 6))).tolist()
+
+    def draw(low=-1.0, high=1.0):
+        return float(rng.uniform(low, high))
+
+    m = pyo.ConcreteModel()
+    m.p = pyo.Param(range(4), mutable=True, initialize=lambda m, k: draw(0.8, 1.2))
+    m.held = pyo.Var(initialize=draw(0.8, 1.2))
+    m.held.fix()
+    p = [*m.p.values(), m.held]
+
+    def some():
+        return p[rng.integers(len(p))]
+
+    m.v = pyo.Var(range(n), initialize=0.0)
+    for j in range(n):
+        m.v[j].setlb(-draw(0.3, 1) * m.p[j % 4] * units[j])
+        m.v[j].setub(draw(0.3, 1) * m.p[(j + 1) % 4] ** 2 * units[j])
+    m.x = x = pyo.Expression(range(n), rule=lambda m, j: m.v[j] / units[j])
+
+    def mix():
+        return sum(draw() * some() * x[int(j)] for j in rng.choice(n, 4, replace=False))
+
+    m.rows = pyo.ConstraintList()
+    row = units[n:]
+    m.rows.add(row[0] * mix() == row[0] * 0.05 * m.p[0])
+    m.rows.add(row[1] * (x[0] + 0.1 * pyo.sin(some() * x[1])) == row[1] * 0.3 * mix())
+    m.rows.add(row[2] * sum(x[j] ** 2 for j in range(n)) <= row[2] * draw(0.5, 2) * m.held)
+    m.rows.add((-0.2 * row[3] * m.p[1], row[3] * mix(), 0.2 * row[3] / m.p[2]))
+    m.rows.add(row[4] * pyo.exp(mix()) <= row[4] * (1 + 0.2 * m.p[3]))
+    cost = (
+        sum((x[j] - draw(-2, 2) * some()) ** 2 for j in range(n)) + (3 + x[2]) ** (1 + some()) / 9
+    )
+    sense = pyo.maximize if seed % 2 else pyo.minimize
+    m.goal = pyo.Objective(expr=int(sense) * row[5] * (cost + pyo.exp(mix() / 3)), sense=sense)
+    m.report = pyo.Expression(expr=some() * x[3] * x[4] + pyo.cos(x[5] + some()))
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.goal_unit, m.dual_units = row[5], [unit / row[5] for unit in row[:5]]
+    if decades or seed % 3 == 0:
+        factors = [1 / unit if decades else draw(0.1, 10) for unit in units]
+        m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+        m.scaling_factor.update(zip([*m.v.values(), *m.rows.values(), m.goal], factors))
+    return m
+
+
+# From NIST's Statistical Reference Datasets for nonlinear regression, with the certified estimates
+# and standard deviations. Misra1a is by D. Misra, and BoxBOD by Box, Hunter and Hunter (both 1978).
+NIST = {
+    "Misra1a": {
+        "x": "77.6 114.9 141.1 190.8 239.9 289.0 332.8 378.4 434.8 477.3 536.8 593.1 689.1 760.0",
+        "y": "10.07 14.73 17.94 23.93 29.61 35.18 40.02 44.82 50.76 55.05 61.01 66.40 75.47 81.78",
+        "start": (250, 5e-4),
+        "estimates": (2.3894212918e02, 5.5015643181e-04),
+        "deviations": (2.7070075241e00, 7.2668688436e-06),
+    },
+    "BoxBOD": {
+        "x": "1 2 3 5 7 10",
+        "y": "109 149 149 191 213 224",
+        "start": (100, 0.75),
+        "estimates": (2.1380940889e02, 5.4723748542e-01),
+        "deviations": (1.2354515176e01, 1.0455993237e-01),
+    },
+}
+
+
+def nist_model(name, with_states=False):
+    """y = b1 (1 - exp(-b2 x)), with the predictions in the objective or as Vars of their own."""
+    data = NIST[name]
+    x, y = ([float(word) for word in data[key].split()] for key in "xy")
+    m = pyo.ConcreteModel()
+    m.b = pyo.Var([1, 2], initialize=dict(zip([1, 2], data["start"])))
+    m.b[2].setub(2)  # Beyond lies a plateau.
+    points = range(len(x))
+    predicted = [m.b[1] * (1 - pyo.exp(-m.b[2] * x[k])) for k in points]
+    if with_states:
+        m.state = pyo.Var(points, initialize=lambda m, k: y[k])
+        m.law = pyo.Constraint(points, rule=lambda m, k: m.state[k] == predicted[k])
+    m.miss = pyo.Expression(
+        points, rule=lambda m, k: y[k] - (m.state if with_states else predicted)[k]
+    )
+    m.squares = pyo.Objective(expr=sum(m.miss[k] ** 2 for k in points))
+    return m

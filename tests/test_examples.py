@@ -11,6 +11,7 @@ EXPECTED = {
     "quick_start.py": ["cost = 17.0140 at x = [1.0, 4.743, 3.8211, 1.3794]"],
     "duals_and_sensitivity.py": ["budget is worth 0.500", "one is worth 0.500", "found 164.497"],
     "optimal_control.py": ["effort = 1.308"],
+    "parameter_estimation.py": ["k1 = 1.205 +/- 0.042", "k2 = 0.399 +/- 0.011", "k1 by -0.0169"],
     "predictive_control.py": ["final position = 0.0"],
     "infeasible_model.py": ["infeasible", "bound sweet <= 30", "optimal: sweet = 60.0"],
     "dask_sweep.py": ["return 0.10: risk 0.2000"],
@@ -21,6 +22,7 @@ EXPECTED = {
 }
 NEEDS = {
     "optimal_control.py": "matplotlib",
+    "parameter_estimation.py": "matplotlib",
     "dask_sweep.py": "distributed",
     "progressive_hedging.py": "mpisppy",
 }
@@ -45,8 +47,8 @@ def test_example(name, run, tmp_path):
     output = run(ROOT / "examples" / name)
     for text in EXPECTED[name]:
         assert text in output
-    if name == "optimal_control.py":
-        assert (tmp_path / "optimal_control.png").read_bytes().startswith(b"\x89PNG")
+    if NEEDS.get(name) == "matplotlib":
+        assert (tmp_path / name).with_suffix(".png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_switching_backends(run, backend):

@@ -29,7 +29,7 @@ SOLVERS = {
     "pounce": "pyomo_pounce",
     "snopt": "pydrake",
 }
-MEASUREMENTS = ("compile", "growth", "resolve")
+MEASUREMENTS = ("compile", "growth", "resolve", "sensitivities")
 PACKAGES = ("pyomo", "numpy", "scipy", "qdldl", "casadi", "pyomo-pounce", "drake", "optiprofiler")
 DRAWN = {"cutest": "cutest", "large": "large --run product,ipopt,pounce"}
 #: The contests of `all`, each as the arguments that would run it alone.
@@ -84,6 +84,7 @@ def make_parser():
     command("compile", "compile time against Pyomo's NL writer, and peak memory")
     command("growth", "time per major iteration and memory as a model grows tenfold")
     command("resolve", "warm re-solves against POUNCE")
+    command("sensitivities", "derivatives of a solution, beside the time of its solve")
     draw = commands.add_parser("draw", help="performance profiles from saved records")
     draw.add_argument("records", type=Path, nargs="+", help="JSON files, one for each panel")
     draw.add_argument("--to", type=Path, default=Path("profiles.svg"), help="an SVG or PNG file")
@@ -125,7 +126,7 @@ def contest(args):
 
 
 def measure(args):
-    from tests.benchmarks import large, measurements, suites
+    from tests.benchmarks import large, measurements, sensitivities, suites
 
     function, names = {
         "compile": (
@@ -134,6 +135,7 @@ def measure(args):
         ),
         "growth": (measurements.growth, measurements.GROWING),
         "resolve": (measurements.resolve, measurements.EDITS),
+        "sensitivities": (sensitivities.sensitivities, sensitivities.QUESTIONS),
     }[args.command]
     if not (chosen := suites.matching(names, args.only or "*")):
         sys.exit(f"nothing matches {args.only}: choose from {', '.join(names)}")

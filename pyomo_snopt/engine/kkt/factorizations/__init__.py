@@ -10,7 +10,7 @@ from pyomo_snopt.engine.kkt.factorizations.memory import FactorsTooLarge, requir
 from pyomo_snopt.engine.kkt.factorizations.sparse import SparseMatrix
 from pyomo_snopt.engine.kkt.pattern import Pattern
 
-__all__ = ["DenseMatrix", "FactorsTooLarge", "Matrix", "matrix_for"]
+__all__ = ["DenseMatrix", "FactorsTooLarge", "Matrix", "SparseMatrix", "matrix_for"]
 
 #: Dense factors win up to this order, and at any order once this share of K is nonzero.
 DENSE_ORDER, DENSE_SHARE = 200, 0.2

@@ -6,6 +6,8 @@ benchmark's matrices. Only their ratios decide.
 
 from __future__ import annotations
 
+import ctypes
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -51,11 +53,16 @@ EXTRA = "the extra `large`"
 SMALLER = "use a smaller model, one whose rows link fewer variables, or a machine with more memory"
 
 
+def _mkl() -> ctypes.CDLL | None:
+    """The extra's MKL. On Windows it comes without pymetis, which has no wheel there."""
+    return pardiso.library() if can_dissect() or sys.platform == "win32" else None
+
+
 def factors_for(
     triangle: Triangle, choice: str, note: Callable[[str], None], check_time: Callable[[], None]
 ) -> Factors:
     """`choice` is the option Factorization; `note` writes a log line; `check_time` may raise."""
-    if choice == "supernodal" and not can_dissect():
+    if choice == "supernodal" and not (can_dissect() or _mkl()):
         raise OptionError(
             f"option 'Factorization' is 'supernodal', which needs {EXTRA}; "
             "install it, or leave the option out"
@@ -86,7 +93,7 @@ def factors_for(
             note("Ordering the KKT matrix by nested dissection")
         ordering = min(ordering, nested_dissection(triangle), key=lambda each: each.flops)
         check_time()
-    mkl = pardiso.library() if can_dissect() else None
+    mkl = _mkl()
     # On one core the dense kernels decide a heavy matrix, and scipy's suit every processor.
     if mkl and (choice == "supernodal" or not is_heavy or pardiso.threads(mkl) > 1):
         require_memory(PARDISO_BYTES * ordering.entries, triangle.order, SMALLER)
@@ -95,9 +102,10 @@ def factors_for(
 
     supernodes = find_supernodes(ordering.tree or analyze(triangle, ordering.sequence))
     check_time()
-    advice = SMALLER if can_dissect() else f"install {EXTRA} for smaller factors, or {SMALLER}"
+    has_extra = can_dissect() or mkl is not None
+    advice = SMALLER if has_extra else f"install {EXTRA} for smaller factors, or {SMALLER}"
     require_memory(supernodes.peak_bytes, triangle.order, advice)
     announce("multifrontal")
-    if not can_dissect() and ordering.flops >= NOTEWORTHY_FLOPS:
+    if not has_extra and ordering.flops >= NOTEWORTHY_FLOPS:
         note(f"Factoring will take much of this solve; {EXTRA} can make it quicker")
     return MultifrontalFactors(triangle, supernodes)

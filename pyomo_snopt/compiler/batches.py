@@ -168,6 +168,7 @@ class BatchReader(ExpressionReader):
         count = len(batch.objects)
         if count > 2 * LARGEST_BATCH:
             for start in range(0, count, LARGEST_BATCH):
+                self.between_batches()
                 span = slice(start, start + LARGEST_BATCH)
                 self._expand(batch.part(batch.objects[span], span), terms)
         elif count < SMALLEST_BATCH or self._depth >= _DEEPEST_BATCH:

@@ -18,7 +18,13 @@ from pyomo.common.numeric_types import native_types
 from pyomo_snopt.compiler.compiled import CompiledModel, collector_paused
 from pyomo_snopt.compiler.components import Components, find_components
 from pyomo_snopt.compiler.structure import Structure
-from pyomo_snopt.compiler.walk import STORED_CONSTRAINTS, bounded_expression, walk_model
+from pyomo_snopt.compiler.walk import (
+    STORED_CONSTRAINTS,
+    Watch,
+    bounded_expression,
+    unwatched,
+    walk_model,
+)
 
 _ATTRIBUTE = "_pyomo_snopt_compiled"
 _is_fixed = attrgetter("fixed")
@@ -31,7 +37,9 @@ class ModelCache:
     does. Held here it would keep the model alive, since a component's rule can refer to its model.
     """
 
-    def compile(self, model: Any, *, relax_integrality: bool = False) -> CompiledModel:
+    def compile(
+        self, model: Any, *, relax_integrality: bool = False, watch: Watch = unwatched
+    ) -> CompiledModel:
         with collector_paused():
             components = find_components(model)
             records = vars(model).get(_ATTRIBUTE)
@@ -47,7 +55,7 @@ class ModelCache:
                 del compiled
             records.pop(self, None)
             del record  # The old structure goes before the new one takes its memory.
-            structure = Structure(walk_model(components))
+            structure = Structure(walk_model(components, watch))
             compiled = CompiledModel(structure, components, model.name, relax_integrality)
             if not components.grey_boxes:  # A grey box can change in ways that nothing shows.
                 records[self] = _Record(structure, components)

@@ -84,6 +84,8 @@ class ExpressionReader(GraphBuilder):
         self.guards: list[Guard] = []
         #: The number of terms from which `_long_sum` reads a sum.
         self.long_sum = math.inf
+        #: Is called now and then within a very long sum.
+        self.between_batches: Callable[[], None] = lambda: None
 
     def read(self, e: Any) -> int:
         return self.references.get(id(e)) or HANDLERS[type(e)](self, e)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from itertools import repeat
 from typing import Any
 
@@ -28,14 +30,22 @@ from pyomo_snopt.compiler.greybox import GreyBoxCall
 STORED_CONSTRAINTS = frozenset({ConstraintData, ScalarConstraint})
 
 
-def walk_model(components: Components) -> ModelGraph:
+#: Is told every so often what is being done, and may raise to end it.
+Watch = Callable[[str], None]
+
+
+def unwatched(activity: str) -> None:
+    pass
+
+
+def walk_model(components: Components, watch: Watch = unwatched) -> ModelGraph:
     with np.errstate(all="ignore"):
         try:
-            return _Walk(BatchReader()).run(components)
+            return _Walk(BatchReader(), watch).run(components)
         except (RecursionError, ModelError, InvalidValueError):
             pass
         # The plain reader takes any depth, and knows which row it is in when it meets a fault.
-        return _Walk(ExpressionReader()).run(components)
+        return _Walk(ExpressionReader(), watch).run(components)
 
 
 def bounded_expression(constraint: Any) -> tuple[Any, Any, Any]:
@@ -49,8 +59,8 @@ def bounded_expression(constraint: Any) -> tuple[Any, Any, Any]:
 
 
 class _Walk:
-    def __init__(self, reader: ExpressionReader) -> None:
-        self.reader = reader
+    def __init__(self, reader: ExpressionReader, watch: Watch) -> None:
+        self.reader, self.watch = reader, watch
         self.read = reader.read if isinstance(reader, BatchReader) else reader.read_deep
         #: The rows that wait to be read: their sides in turn, and how many each has.
         self.sides: list[Any] = []
@@ -67,24 +77,31 @@ class _Walk:
 
     def run(self, components: Components) -> ModelGraph:
         objective, terms = components.objective, []
-        component = None
+        component, count = None, len(components.constraints)
         waiting = LARGEST_BATCH if isinstance(self.reader, BatchReader) else 1
         try:
             for component in components.constraints:
                 self._add_constraint(component)
                 if len(self.sides) >= waiting:
+                    self._tell(f"reading row {len(self.constraints):,} of {count:,}")
                     self._read_rows()
             self._read_rows()
             for component in components.grey_boxes:
                 terms += self._add_grey_box(component)
                 objective = component if has_objective(component) else objective
             if (component := components.objective) is not None:
+                self._tell("reading the objective")
                 component.expr  # noqa: B018 - reading it expands a template
                 terms.append(self.read(component))
         except (ModelError, InvalidValueError) as fault:
             raise type(fault)(f"'{getattr(component, 'name', '')}' {fault}") from None
         self.roots.append(self.reader.root(terms, [1.0] * len(terms)))
+        self.watch("laying out the derivatives")
         return self._result(objective, components)
+
+    def _tell(self, activity: str) -> None:
+        self.reader.between_batches = partial(self.watch, activity)
+        self.watch(activity)
 
     def _add_constraint(self, constraint: Any) -> None:
         relation = constraint.expr if type(constraint) in STORED_CONSTRAINTS else None

@@ -21,6 +21,7 @@ from pyomo_snopt.compiler.compiled import collector_paused
 from pyomo_snopt.info import Info
 from pyomo_snopt.options import Options
 from pyomo_snopt.plugin.callback import as_monitor
+from pyomo_snopt.plugin.compile_watch import CompileWatch, OutOfTime
 from pyomo_snopt.plugin.constants import check_constants
 from pyomo_snopt.plugin.diagnosis import diagnose, violations
 from pyomo_snopt.plugin.exits import Exit
@@ -76,7 +77,7 @@ class Session:
         with ExitStack() as files:
             streams = open_streams(request, translation, files)
             streams.say(*(f" {note}" for note in translation.notes))
-            outcome = self._compile(model, request, backend, started)
+            outcome = self._compile(model, request, backend, streams, started)
             outcome.as_ipopt = request.as_ipopt
             if outcome.compiled is not None:
                 self._state_problem(outcome.compiled, translation)
@@ -92,11 +93,18 @@ class Session:
         """Return the model as it is now. It has the last solve's structure if it kept its form."""
         return self._cache.compile(model, relax_integrality=True)
 
-    def _compile(self, model: Any, request: Request, backend: Backend, started: float) -> Outcome:
-        began = perf_counter()
+    def _compile(
+        self, model: Any, request: Request, backend: Backend, streams: Streams, started: float
+    ) -> Outcome:
+        began, watch = perf_counter(), CompileWatch(streams, started, request.time_limit)
         outcome = Outcome(int(Info.INFEASIBLE_LINEAR), backend, started, compile_seconds=0.0)
         try:
-            compiled = self._cache.compile(model, relax_integrality=bool(request.relax_integrality))
+            compiled = self._cache.compile(
+                model, relax_integrality=bool(request.relax_integrality), watch=watch
+            )
+        except OutOfTime as reason:
+            outcome.info, outcome.diagnosis.limit = int(Info.TIME_LIMIT), request.time_limit_keyword
+            outcome.diagnosis.notes.append(str(reason))
         except InfeasibleConstraintException as error:
             # Callers such as GDPopt make such models on purpose, and need a result.
             outcome.diagnosis.notes.append(" ".join(str(error).split()))

@@ -96,7 +96,8 @@ def _solution_status(outcome: Outcome) -> SolutionStatus:
     if outcome.exit is Exit.SOLVED:
         ignored_objective = outcome.info == Info.FEASIBLE_POINT and _has_objective(outcome)
         return SolutionStatus.feasible if ignored_objective else SolutionStatus.optimal
-    if outcome.exit is Exit.LINEAR_INFEASIBLE or not outcome.exit.has_point:
+    has_point = outcome.exit.has_point and outcome.solution is not None
+    if outcome.exit is Exit.LINEAR_INFEASIBLE or not has_point:
         return SolutionStatus.noSolution
     return SolutionStatus.feasible if outcome.feasible else SolutionStatus.infeasible
 

@@ -53,6 +53,8 @@ def summarize(records, solver, limit):
             if peer != solver
         },
     }
+    if peak := max(row[solver].get("megabytes", 0) for row in rows):
+        summary["peak_megabytes"] = peak
     if shares := _time_shares([row[solver] for row in rows]):
         summary["time_shares"] = shares
     return summary
@@ -80,6 +82,7 @@ def _compare(records, solver, peer, limit):
         "iteration_ratio": _mean(steps),
         "better_objective": sum(gap < -1e-4 for gap in gaps),
         "worse_objective": sum(gap > 1e-4 for gap in gaps),
+        "largest_time_ratio": round(max(ratios.values()), 2) if ratios else None,
         "slower_on": len(slowest),
         "slowest": {name: round(ratios[name], 2) for name in slowest[:10]},
     }

@@ -16,8 +16,6 @@ from pathlib import Path
 import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet, DerivativeVar
 
-GRIDS = ("case118_ieee", "case1354_pegase")
-
 
 def trapezoid(m, steps, h, dynamics):
     """Add one trapezoidal collocation row per step for each (state, rate) pair."""
@@ -286,6 +284,10 @@ def family(builder, *sizes):
     return {f"{builder.__name__}-{size}": partial(builder, size) for size in sizes}
 
 
+def grids(*cases):
+    return {f"opf-{case}": partial(power_flow, case) for case in cases}
+
+
 MODELS = (
     family(rocket, 400, 4000)
     | family(chain, 500, 5000)
@@ -297,5 +299,5 @@ MODELS = (
     | family(chained, 10_000, 100_000)
     | family(reactor, 100, 1000)
     | family(supply_chain, 10, 100)
-    | {f"opf-{case}": partial(power_flow, case) for case in GRIDS}
+    | grids("case118_ieee", "case1354_pegase")
 )

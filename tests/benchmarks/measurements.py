@@ -1,67 +1,58 @@
-"""Compile time, growth, memory and re-solves. Each runs in a new interpreter, one at a time."""
+"""Compile time, memory and re-solves. Each runs in a new interpreter, one at a time."""
 
 import multiprocessing
 import os
-import resource
 import statistics
-import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import pyomo.environ as pyo
 
 import pyomo_snopt  # noqa: F401
 from pyomo_snopt.compiler import compile_model
-from tests.benchmarks import large
+from tests.benchmarks import huge, large
+from tests.benchmarks.conditions import now, peak_megabytes
 
+MODELS = large.MODELS | huge.MODELS
 COMPILED = ("chained-100000",)
-GROWING = {"chained": ("chained-10000", "chained-100000"), "rocket": ("rocket-400", "rocket-4000")}
 RESOLVES = 10
 
 
 def write_seconds(model):
     """Every executable solver pays for Pyomo's NL file before it starts."""
     with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
+        began = now()
         model.write(os.path.join(folder, "model.nl"))
-        return time.perf_counter() - began
+        return now() - began
 
 
-def _alone(function, *arguments):
+def alone(function, *arguments):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 
 
-def _peak_megabytes():
-    if sys.platform == "linux":  # where ru_maxrss would include the parent's peak
-        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-
-
-def _timed_solve(solver, model, **settings):
-    began = time.perf_counter()
+def timed_solve(solver, model, **settings):
+    began = now()
     results = solver.solve(model, **settings)
-    seconds = time.perf_counter() - began
+    seconds = now() - began
     pyo.assert_optimal_termination(results)
     return results, seconds
 
 
-def _solver(name):
+def ready_solver(name):
     """Return a solver whose lazy imports are paid for."""
     if name == "pounce":
         import pyomo_pounce  # noqa: F401
-    _timed_solve(pyo.SolverFactory(name), large.beam(100))
+    timed_solve(pyo.SolverFactory(name), large.beam(100))
     return pyo.SolverFactory(name)
 
 
 def _compile(name):
     compile_model(large.electrons(3))
-    model = large.MODELS[name]()
-    began = time.perf_counter()
+    model = MODELS[name]()
+    began = now()
     compile_model(model)
-    seconds, peak = time.perf_counter() - began, _peak_megabytes()
+    seconds, peak = now() - began, peak_megabytes()
     nl_seconds = write_seconds(model)
     return {
         "compile_seconds": seconds,
@@ -73,31 +64,7 @@ def _compile(name):
 
 def compile_time(name):
     """Compare a compile with the NL writer; the peak is that of building and compiling."""
-    return _alone(_compile, name)
-
-
-def _cold_solve(name):
-    solver, model = _solver("snopt"), large.MODELS[name]()
-    before = _peak_megabytes()
-    results, seconds = _timed_solve(solver, model)
-    majors = results.solver.major_iterations
-    return {
-        "seconds": seconds,
-        "major_iterations": majors,
-        "seconds_per_major": (seconds - results.solver.seconds["compile"]) / max(majors, 1),
-        "added_megabytes": _peak_megabytes() - before,
-        "peak_megabytes": _peak_megabytes(),
-    }
-
-
-def growth(family):
-    """Solve one model at two sizes, ten times apart."""
-    runs = {name: _alone(_cold_solve, name) for name in GROWING[family]}
-    small, big = runs.values()
-    return runs | {
-        "time_per_major_ratio": big["seconds_per_major"] / small["seconds_per_major"],
-        "added_memory_ratio": big["added_megabytes"] / small["added_megabytes"],
-    }
+    return alone(_compile, name)
 
 
 def _raise_goal(model):
@@ -115,21 +82,21 @@ EDITS = {"reactor-100": _raise_goal, "opf-case1354_pegase": _derate_generator}
 
 
 def _resolve(name):
-    ours, theirs = _solver("snopt"), _solver("pounce")
+    ours, theirs = ready_solver("snopt"), ready_solver("pounce")
     our_model, their_model = large.MODELS[name](), large.MODELS[name]()
-    _timed_solve(ours, our_model)
-    _timed_solve(theirs, their_model)
+    timed_solve(ours, our_model)
+    timed_solve(theirs, their_model)
     rounds = []
     for _ in range(RESOLVES):
         for model in (our_model, their_model):
             EDITS[name](model)
-        results, seconds = _timed_solve(ours, our_model, warmstart=True)
+        results, seconds = timed_solve(ours, our_model, warmstart=True)
         rounds.append(
             {
                 "major_iterations": results.solver.major_iterations,
                 "seconds": seconds,
                 "compile_seconds": results.solver.seconds["compile"],
-                "pounce_seconds": _timed_solve(theirs, their_model)[1],
+                "pounce_seconds": timed_solve(theirs, their_model)[1],
                 "objective_gap": abs(our_model.objective() / their_model.objective() - 1),
             }
         )
@@ -143,4 +110,4 @@ def resolve(name):
 
     POUNCE solves a copy of the model after the same changes, from its own last solution.
     """
-    return _alone(_resolve, name)
+    return alone(_resolve, name)

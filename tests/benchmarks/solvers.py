@@ -3,7 +3,6 @@
 import os
 import re
 import tempfile
-import time
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,6 +10,7 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
+from tests.benchmarks.conditions import counts_cpu_time, now, peak_megabytes
 from tests.benchmarks.measurements import write_seconds
 from tests.benchmarks.mirror import Mirror
 
@@ -27,24 +27,26 @@ class Run:
     iterations: int | None = None
     #: Seconds by part of the solve, where the solver reports them.
     split: dict | None = None
+    #: The process's peak when the solve ended, the model included.
+    megabytes: float | None = None
 
 
 def through_pyomo(name, model, options):
     """Time what a modeler waits for: the whole of solve(), and loading the solution."""
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     solver = pyo.SolverFactory(name)
-    start = time.perf_counter()
+    start = now()
     results = solver.solve(model, options=options, load_solutions=False)
     status = str(results.solver.termination_condition)
     status = "optimal" if pyo.check_optimal_termination(results) else status
     if status == "optimal":
         model.solutions.load_from(results)
-    seconds = time.perf_counter() - start
+    seconds, megabytes = now() - start, peak_megabytes()
     mirror = Mirror(model)
     y = np.array([mirror.sense * model.dual.get(row, 0.0) for row in mirror.rows])
     iterations = getattr(results.solver, "major_iterations", None)
     split = getattr(results.solver, "seconds", None)
-    return Run(status, seconds, mirror, mirror.point(), y, iterations, split)
+    return Run(status, seconds, mirror, mirror.point(), y, iterations, split, megabytes)
 
 
 def product(model, limit, options):
@@ -62,12 +64,13 @@ def pounce(model, limit, options):
 def ipopt(model, limit, options):
     """Ipopt with MUMPS, from CasADi's wheel. Time: NL file + Ipopt's run."""
     m = Mirror(model)
-    options = {"print_level": 0, "sb": "yes", "max_wall_time": limit} | options
+    clock = "max_cpu_time" if counts_cpu_time() else "max_wall_time"
+    options = {"print_level": 0, "sb": "yes", clock: limit} | options
     settings = {"ipopt": options, "print_time": False}
     solver = ca.nlpsol("ipopt", "ipopt", {"x": m.x, "f": m.f, "g": m.c}, settings)
-    start = time.perf_counter()
+    start = now()
     out = solver(x0=m.point(), lbx=m.lx, ubx=m.ux, lbg=m.lc, ubg=m.uc)
-    seconds = time.perf_counter() - start + write_seconds(model)
+    seconds = now() - start + write_seconds(model)
     stats = solver.stats()
     words = {"Infeasible_Problem_Detected": "infeasible", "Diverging_Iterates": "unbounded"}
     word = stats["return_status"]

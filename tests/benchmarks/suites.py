@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 
-from tests.benchmarks import graphs, large, tracing
+from tests.benchmarks import graphs, huge, large, tracing
 from tests.benchmarks.workers import Progress, run_tasks
 
 TRACING_SECONDS = 120
@@ -20,16 +20,17 @@ def matching(names, only):
     return [name for name in names if any(fnmatch.fnmatchcase(name, p) for p in patterns)]
 
 
-def large_models(only):
-    return {name: large.MODELS[name] for name in matching(large.MODELS, only)}
+def built_models(suite, only):
+    models = {"large": large, "huge": huge}[suite].MODELS
+    return {name: models[name] for name in matching(models, only)}
 
 
-def cutest_models(only, folder, jobs, trace=True):
+def cutest_models(only, folder, jobs, trace=True, units=False, seed=0):
     """Return a builder for each problem that has a graph in the folder, tracing those it lacks."""
     if trace:
         _trace_missing(matching(tracing.candidates(), only), folder, jobs)
     paths = {path.name.split(".")[0]: path for path in sorted(folder.glob("*.json.xz"))}
-    return {name: partial(graphs.load, paths[name]) for name in matching(paths, only)}
+    return {name: partial(graphs.load, paths[name], units, seed) for name in matching(paths, only)}
 
 
 def _trace_missing(names, folder, jobs):
@@ -47,11 +48,14 @@ def _trace_missing(names, folder, jobs):
         progress.step(name)
 
 
-def altered(build, name, perturb, rescale, seed):
+def altered(build, name, perturb, rescale, blank, seed):
     """Build the model and alter it, in the same way for every solver."""
     model = build()
     rng = random.Random(zlib.crc32(f"{name} {seed}".encode()))
     free = [var for var in model.component_data_objects(pyo.Var) if not var.fixed]
+    if blank:
+        for var in free:
+            var.set_value(None)
     if perturb:
         for var in free:
             start = var.value or 0.0

@@ -86,6 +86,27 @@ def test_derivatives_that_are_left_alone_are_estimated():
     assert (run.solve(values), run.x) == (1, approx([1, 2, 5], abs=1e-5))
 
 
+def test_the_last_ordinary_call_and_then_snstop_are_at_the_solution():
+    def values(mode, nnJac, x, fObj, gObj, fCon, gCon, nState, *rest):
+        if nState < 2:
+            events.append(("usrfun", x.tolist()))
+        return mode, ((x - [2, 4]) ** 2).sum(), gObj, [x @ x], gCon
+
+    def snstop(*arguments):
+        events.append(("snstop", arguments[X][:2].tolist()))
+        majors.append(arguments[N_MAJOR])
+
+    events, majors, run = [], [], Run()
+    run.set(snopt.snseti, "Derivative level", 0)  # Differences step away from the solution.
+    assert run.solve(values, snstop) == 1
+    assert events[-2:] == [(name, run.x[:2].tolist()) for name in ("usrfun", "snstop")]
+    assert majors == list(range(run.work[1][421] + 1))
+
+
+def test_snstop_may_stop_at_the_solution_too():
+    assert Run().solve(snstop=lambda KTcond, *rest: all(KTcond)) == 74
+
+
 def test_a_stop_from_the_function():
     assert Run().solve(lambda mode, *rest: (-2, None, None, None, None)) == 71
 

@@ -47,14 +47,18 @@ def solve(call: Call) -> None:
         name=checks.decoded(call.names("Prob", 1))[0],
         name_of=names.__getitem__,
     )
+
+    def user_points(x: Vector) -> list[tuple[Callback, Vector]]:
+        return [(usrfun, form.user_x(x))]
+
     with storage.showing_defaults():
-        solution = solving.solve(call, storage, options, problem, form.start(start))
+        solution = solving.solve(call, storage, options, problem, form.start(start), user_points)
         if mismatch := form.mismatch(usrfun, solution, ObjAdd, names.__getitem__):
             solution.info = int(Info.IRREGULAR_FUNCTIONS)
             call.give(INFO=solution.info)
             advice = "call snJac again, or give the pattern yourself"
             write_exit(storage.output(), solution.info, f"{mismatch}, so {advice}")
-        solving.last_call(usrfun, form.user_x(solution.x), solution)
+        solving.last_call(solution, user_points)
     for name, values in form.outputs(solution, ObjAdd).items():
         target = call.integers if name.endswith("state") else call.reals
         target(name, len(values))[:] = np.nan_to_num(values)
@@ -66,7 +70,7 @@ def find_pattern(call: Call) -> None:
     lenA, lenG = checks.count(call, "lenA", 0), checks.count(call, "lenG", 0)
     bounds = checks.bounds(call, "xlow", "xupp", n, storage.options().get("Infinite bound"))
     x = checks.finite(call, "x", n)
-    storage.claim(storage.needs(*settings.amounts(n + nF, 0)))
+    storage.claim(storage.needs(*settings.amounts(nF, n, 0)))
 
     with storage.showing_defaults():
         found = find_jacobian(_callback(RoutineA(call, 0), eager=False).probe, x, *bounds, nF)
@@ -90,7 +94,7 @@ def check_derivatives(call: Call) -> None:
     nF, n = checks.count(call, "nF", 1), checks.count(call, "n", 1)
     neG, x = checks.count(call, "neG", 0, call.integer("lenG")), checks.finite(call, "x", n)
     pattern = checks.indices(call, "iGfun", neG, nF), checks.indices(call, "jGvar", neG, n)
-    storage.claim(storage.needs(*settings.amounts(n + nF, neG)))
+    storage.claim(storage.needs(*settings.amounts(nF, n, neG)))
     info = Info.NO_DERIVATIVES_CHECKED
     if level >= 0 and neG:
         none, free = np.empty(0, dtype=np.intp), np.full(n + nF, np.inf)

@@ -10,7 +10,8 @@ from pyomo_snopt.compat.bridge import Call
 from pyomo_snopt.compat.storage import Storage
 from pyomo_snopt.compat.user_routines import RoutinesB
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import BASIC, Problem, Start
+from pyomo_snopt.problem import BASIC, Problem, Start, Vector
+from pyomo_snopt.routines.callbacks import Callback
 from pyomo_snopt.routines.functions_b import FunctionsB, FunctionsC, Layout
 
 _STARTS: dict[str, solving.Kind] = {"C": "cold", "B": "cold", "W": "warm", "H": "hot"}
@@ -24,10 +25,12 @@ def solve(call: Call) -> None:
     start = _start(call, options, problem)
     storage.claim(storage.needs(*settings.amounts_b(call, len(problem.jacobian_slots))))
 
+    def user_points(x: Vector) -> list[tuple[Callback, Vector]]:
+        return [(callback, x[:width]) for callback, width in functions.callbacks]
+
     with storage.showing_defaults():
-        solution = solving.solve(call, storage, options, problem, start)
-        for callback, width in functions.callbacks:
-            solving.last_call(callback, solution.x[:width], solution)
+        solution = solving.solve(call, storage, options, problem, start, user_points)
+        solving.last_call(solution, user_points)
     n, m = problem.n, problem.m
     call.integers("hs", n + m)[:] = solution.hs
     call.reals("x", n + m)[:] = solution.x

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+from collections.abc import Callable
 from time import perf_counter
 from typing import Literal
 
@@ -16,11 +17,14 @@ from pyomo_snopt.compat.storage import Storage
 from pyomo_snopt.info import Info, exit_code
 from pyomo_snopt.options import OptionError, Options
 from pyomo_snopt.problem import Problem, Solution, Start, Vector
+from pyomo_snopt.reports.log import write_exit
 from pyomo_snopt.routines.arguments import START_AT_UPPER, settle_states
 from pyomo_snopt.routines.call import settle_sense
 from pyomo_snopt.routines.callbacks import Callback
 
 Kind = Literal["cold", "warm", "hot"]
+#: For a problem's x, each of the user's functions and the x that it takes.
+UserPoints = Callable[[Vector], list[tuple[Callback, Vector]]]
 
 # What a hot start reuses does not fit in a workspace, which holds a ticket for it instead. Tickets
 # are random, so that one from a saved workspace fetches nothing in another process.
@@ -41,7 +45,12 @@ def cold_start(call: Call, name: str, x: Vector, lower: Vector, upper: Vector) -
 
 
 def solve(
-    call: Call, storage: Storage, options: Options, problem: Problem, start: Start
+    call: Call,
+    storage: Storage,
+    options: Options,
+    problem: Problem,
+    start: Start,
+    user_points: UserPoints,
 ) -> Solution:
     began, iw = perf_counter(), storage.iw
     settle_sense(options, problem)
@@ -63,6 +72,13 @@ def solve(
         info = Info.BASIS_FILE_MISMATCH if is_basis else Info.INVALID_INPUT
         raise Refusal(info, str(error)) from None
 
+    if monitor and _earns_last_call(solution):
+        # pyOptSparse ignores the call with nState 2, and keeps the values of the one before.
+        for callback, x in user_points(solution.x):
+            callback.return_to(x)
+        if monitor.finish(solution):
+            solution.info = int(Info.STOPPED_BY_MONITOR)
+            write_exit(storage.output(), solution.info)
     # snSTOP may have saved the workspace, to go on from where an unfinished solve stood.
     if options.get("Sticky parameters") == "Yes" or (monitor and exit_code(solution.info) != 0):
         _memories[ticket] = solution.memory
@@ -78,7 +94,12 @@ def solve(
     return solution
 
 
-def last_call(callback: Callback, x: Vector, solution: Solution) -> None:
-    """After an optimal, infeasible, unbounded, limited or stalled solve: nState 2 to 6."""
-    if solution.info < 50:
-        callback.finish(x, solution.info)
+def last_call(solution: Solution, user_points: UserPoints) -> None:
+    if _earns_last_call(solution):
+        for callback, x in user_points(solution.x):
+            callback.finish(x, solution.info)
+
+
+def _earns_last_call(solution: Solution) -> bool:
+    """An optimal, infeasible, unbounded, limited or stalled solve does: nState 2 to 6."""
+    return solution.info < 50

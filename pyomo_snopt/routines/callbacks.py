@@ -70,7 +70,7 @@ class Callback:
         self._selective = not _REQUESTS.isdisjoint(self._signals)
         self._recent: dict[bytes, _Known] = {}
         self._iterate: dict[bytes, _Known] = {}
-        self._has_stopped = False
+        self._has_stopped, self._latest = False, b""
         self.calls = 0
 
     def values(self, x: Vector) -> Vector:
@@ -98,6 +98,12 @@ class Callback:
         values = self._read(self._call(x, True, False), True, False)[0]
         assert values is not None
         return values
+
+    def return_to(self, x: Vector) -> None:
+        """Make an ordinary call at x again, if the function has been called elsewhere since."""
+        if self.calls and x.tobytes() != self._latest:
+            with suppress(Undefined, Stop):
+                self._call(x, True, self._eager)
 
     def finish(self, x: Vector, info: int) -> None:
         """Make the last call, if the function has had a first and can tell them apart."""
@@ -136,6 +142,7 @@ class Callback:
         if self._has_stopped:
             raise Stop
         self.calls += 1
+        self._latest = x.tobytes()
         signals = self._signalled(need_values, need_derivatives, status) if self._signals else {}
         try:
             return self._function(x.copy(), **signals)

@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from pyomo_snopt.autodiff.arrays import NO_INTS, Ints, offsets
 from pyomo_snopt.autodiff.linearization import Linearization
-from pyomo_snopt.autodiff.operators import FIXED_POWER, POWER
+from pyomo_snopt.autodiff.operators import FIXED_POWER, OPERATORS, POWER
 from pyomo_snopt.autodiff.tape import Graph
 from pyomo_snopt.compiler import readings
 from pyomo_snopt.compiler.compiled import CompiledModel
@@ -27,6 +27,8 @@ from pyomo_snopt.compiler.external import ExternalCall
 from pyomo_snopt.compiler.graph import integers, nodes_of
 from pyomo_snopt.compiler.walk import bounded_expression
 from pyomo_snopt.problem import Mask, Vector
+
+_NONSMOOTH = [code for code, operator in enumerate(OPERATORS) if not operator.smooth]
 
 
 class Parametric:
@@ -83,6 +85,17 @@ class Parametric:
             edges = np.flatnonzero(is_needed[source.graph.owner])
             parts.append((*self._from_source(edges, source.roots[roots]), rows[roots]))
         return parts
+
+    def rows_at_kinks(self) -> Ints:
+        """Return the rows with no derivative in some Var, as at abs(0); the objective is row m."""
+        s = self._compiled.structure
+        source = s.source
+        if not np.isin(source.graph.operators[~source.passive], _NONSMOOTH).any():
+            return NO_INTS
+        function, _ = self._from_source(np.arange(len(source.graph.child)), source.roots)
+        jacobian = function.jacobian()
+        rows = np.append(s.row_of[: len(source.roots) - 1], s.m)
+        return np.unique(rows[jacobian.row[np.isnan(jacobian.data)]])
 
     def bounds(self, upper: bool) -> sparse.csr_array:
         """Return the slopes in the parameters of one bound of every column and row."""

@@ -116,6 +116,20 @@ class Analysis:
             )
         if weak_matters and optimum.weak.any():
             self.doubt_weak(optimum.weak)
+        self._doubt_kinks()
+
+    def _doubt_kinks(self) -> None:
+        n, side = self.problem.n, self.optimum.side
+        is_rough = np.zeros(len(side) + 1, bool)
+        is_rough[n + self.parametric([]).rows_at_kinks()] = True
+        names = [self.names(is_rough[:-1] & (side != 0))]
+        if is_rough[-1] and self.weight:
+            names.append("the objective")
+        if any(names):
+            self.doubts.append(
+                f"The solution lies at a kink of {' and '.join(filter(None, names))}. The result "
+                "ignores that, and may be far off: use a smooth form."
+            )
 
     def doubt_weak(self, weak: Mask) -> None:
         self.doubts.append(

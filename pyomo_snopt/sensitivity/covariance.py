@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.numeric_types import native_types
 from pyomo.core.expr import numeric_expr, value
+from pyomo.core.expr.compare import compare_expressions
 from pyomo.core.expr.numvalue import is_fixed
 from scipy import sparse
 
@@ -19,6 +20,7 @@ from pyomo_snopt.sensitivity.conditions import saddle_matrix
 from pyomo_snopt.sensitivity.curvature import doubt_bounds, marked, named_columns
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.linear import SaddleSystem
+from pyomo_snopt.sensitivity.names import label
 from pyomo_snopt.sensitivity.optimum import flat_variables
 
 _HESSIANS = ("gauss-newton", "exact")
@@ -85,7 +87,9 @@ def _residuals(analysis: Analysis, given: Any) -> tuple[Vector, sparse.csr_array
         weights = [1.0] * len(terms)
         for term in terms:
             if not getattr(term, "is_numeric_type", bool)():
-                raise TypeError(f"residuals takes expressions, not {getattr(term, 'name', term)!r}")
+                raise TypeError(f"residuals takes expressions, not '{label(term)}'")
+    if not terms:
+        raise SensitivityError("There are no residuals: pass them as residuals=[...]")
     parametric = analysis.parametric([])
     values, jacobian = parametric.expressions(terms)
     analysis.refuse_strangers(parametric.outsiders)
@@ -120,7 +124,7 @@ def _squares(analysis: Analysis) -> tuple[list[Any], list[float]]:
             waiting.append((rest, weight * value(factor)))
         elif not (hasattr(e, "is_fixed") and e.is_fixed()):
             raise SensitivityError(
-                f"'{objective.name}' is no sum of squares, because of the term {str(e)[:60]}: "
+                f"'{objective.name}' is no sum of squares, because of the term {label(e)}: "
                 "pass the fit's residuals as residuals=[...]"
             )
     return terms, weights
@@ -129,9 +133,13 @@ def _squares(analysis: Analysis) -> tuple[list[Any], list[float]]:
 def _squared(e: Any) -> Any:
     if isinstance(e, numeric_expr.PowExpression) and is_fixed(e.args[1]) and value(e.args[1]) == 2:
         return e.args[0]
-    if isinstance(e, numeric_expr.ProductExpression) and e.args[0] is e.args[1]:
+    if isinstance(e, numeric_expr.ProductExpression) and _are_alike(*e.args):
         return e.args[0]
     return None
+
+
+def _are_alike(first: Any, second: Any) -> bool:
+    return first is second or (type(first) is type(second) and compare_expressions(first, second))
 
 
 def _degrees_of_freedom(system: SaddleSystem, n: int, observations: int) -> int:

@@ -12,6 +12,7 @@ from pyomo_snopt.problem import Indices, Mask, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.linear import SaddleSystem, column_blocks, unit_columns
+from pyomo_snopt.sensitivity.names import label
 from pyomo_snopt.sensitivity.optimum import dependent_members
 from pyomo_snopt.sensitivity.response import respond, stands_out, with_yardsticks
 
@@ -65,7 +66,7 @@ def named_columns(analysis: Analysis, variables: Any) -> Indices:
     columns: dict[int, None] = {}
     for item in members(variables):
         if not getattr(item, "is_variable_type", bool)():
-            raise TypeError(f"variables takes Vars, not {getattr(item, 'name', item)!r}")
+            raise TypeError(f"variables takes Vars, not '{label(item)}'")
         if id(item) not in analysis.columns:
             analysis.refuse_strangers([item])
             reason = (

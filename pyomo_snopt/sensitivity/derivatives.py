@@ -19,6 +19,7 @@ from pyomo_snopt.problem import Mask, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.linear import column_blocks, unit_columns
+from pyomo_snopt.sensitivity.names import label, labels
 from pyomo_snopt.sensitivity.response import Response, check_parameters, stands_out, with_yardsticks
 
 
@@ -71,8 +72,7 @@ def output_gradients(
             others.append(k)
         else:
             raise TypeError(
-                "Expected Vars, expressions, objectives or constraints, "
-                f"not {getattr(item, 'name', item)!r}"
+                f"Expected Vars, expressions, objectives or constraints, not '{label(item)}'"
             )
     found = parametric.expressions([outputs[k] for k in others])[1].tocoo()
     if outsiders := parametric.outsiders:
@@ -124,7 +124,7 @@ def _void(
     if undetermined.any():
         result[undetermined] = np.nan
         analysis.doubts[-1] += (
-            f" The rows of {quoted(list(compress(outputs, undetermined)))} are NaN."
+            f" The rows of {labels(list(compress(outputs, undetermined)))} are NaN."
         )
     if breaking.any():
         result[:, breaking] = np.nan

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +16,8 @@ from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.derivatives import is_constraint, row_of
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.linear import random_block, row_norms
-from pyomo_snopt.sensitivity.response import Response, check_parameters
+from pyomo_snopt.sensitivity.perturbations import read_changes
+from pyomo_snopt.sensitivity.response import Response
 
 
 class Change(NamedTuple):
@@ -76,13 +75,14 @@ class Estimate:
 
 
 def estimate(analysis: Analysis, changes: Any) -> Estimate:
-    settings = _settings(changes)
+    settings = read_changes(changes)
     parameters = [parameter for parameter, _ in settings]
-    check_parameters(parameters, "changes")
     analysis.require_hessian(even_if_square=False)
     response = Response(analysis, parameters)
     step = (np.array([new for _, new in settings]) - readings.values_of(parameters))[:, None]
-    step[~response.parametric.occurs] = 0
+    if len(endless := np.flatnonzero(~np.isfinite(step))):
+        names = quoted([parameters[k] for k in endless])
+        raise SensitivityError(f"{names} had no finite value in the solve, so no tangent leads on")
     analysis.doubt_active_set()
     response.doubt_parameters()
     point, conditions = response.forward(step)
@@ -102,29 +102,6 @@ def refuse_without_tangent(analysis: Analysis, step: Vector, breaks: bool, names
         )
     if not np.isfinite(step).all():
         raise SensitivityError(f"The model has no derivative in {names} at this point")
-
-
-def _settings(changes: Any) -> list[tuple[Any, float]]:
-    """Spell out pairs of a component and its new values."""
-    given = changes.items() if isinstance(changes, Mapping) else changes
-    pairs = list(given) if is_container(given) else [given]
-    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
-        raise TypeError("changes must be pairs like [(m.price, 3.5)], or a ComponentMap")
-    settings: dict[int, tuple[Any, float]] = {}
-    for component, new in pairs:
-        items = [component[key] for key in new] if isinstance(new, Mapping) else members(component)
-        values = members(list(new.values()) if isinstance(new, Mapping) else new)
-        if not is_container(new):
-            values *= len(items)
-        if len(values) != len(items) or not all(
-            isinstance(number, numbers.Real) and math.isfinite(number) for number in values
-        ):
-            raise ValueError(
-                f"{getattr(component, 'name', component)!r} needs a finite number, or one for "
-                f"each of its {len(items)} members, not {new!r}"
-            )
-        settings |= {id(item): (item, float(number)) for item, number in zip(items, values)}
-    return list(settings.values())
 
 
 def first_change(

@@ -16,6 +16,7 @@ from pyomo_snopt.problem import Mask, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.linear import SaddleSystem, random_block, row_norms
+from pyomo_snopt.sensitivity.names import label
 from pyomo_snopt.sensitivity.optimum import CANCELLED
 
 
@@ -51,9 +52,8 @@ def check_parameters(items: Sequence[Any], argument: str) -> None:
                     f"'{item.name}' in {argument} is a free Var: fix it and solve again"
                 )
         elif not isinstance(item, ParamData | IParameter) or item.is_constant():
-            name = getattr(item, "name", item)
             raise TypeError(
-                f"{argument} takes mutable Params and fixed Vars, not {name!r}. "
+                f"{argument} takes mutable Params and fixed Vars, not '{label(item)}'. "
                 "A Param must be declared with mutable=True."
             )
 

@@ -97,6 +97,7 @@ def line(objective):
     [
         lambda m, r: pyo.Objective(expr=m.half * sum(e**2 for e in r) + 7),
         lambda m, r: pyo.Objective(expr=sum(e * e for e in r) / 5),
+        lambda m, r: pyo.Objective(expr=sum((2 * e) * (2 * e) for e in r)),
         lambda m, r: pyo.Objective(expr=-sum((e / 3) ** 2 for e in r), sense=pyo.maximize),
     ],
 )

@@ -79,13 +79,46 @@ def test_ways_to_give_the_changes(solver):
     solver.solve(m)
     for new, x in (2, 22), ({"b": 2}, 21), (np.array([2, 3]), 32):
         assert solver.estimate(m, [(m.p, new)]).value(m.x) == close(x)
-    for new in [1, 2, 3], math.nan, "2":
-        with pytest.raises(ValueError, match="'p' needs a finite number"):
+    assert solver.estimate(m, [(m.p["a"], 3 * m.p["b"])]).value(m.x) == close(13)
+    for new, text in [
+        ([1, 2, 3], "'p' has 2 members, and is given 3"),
+        ({"c": 1}, "'p' has no index 'c'"),
+        (math.nan, r"'p\[a\]' needs a finite number"),
+        ("2", "needs a finite number, not '2'"),
+    ]:
+        with pytest.raises(ValueError, match=text):
             solver.estimate(m, [(m.p, new)])
     with pytest.raises(TypeError, match="changes must be pairs"):
         solver.estimate(m, [m.p, 2])
     with pytest.raises(SensitivityError, match="'x' in changes is a free Var"):
         solver.estimate(m, [(m.x, 2)])
+
+
+def test_new_values_go_by_label_and_are_converted_to_the_params_units():
+    pandas, _ = pytest.importorskip("pandas"), pytest.importorskip("pint")
+    m, solver = model("x"), pyo.SolverFactory("snopt")
+    m.p = pyo.Param(["a", "b"], mutable=True, initialize=1.0, units=pyo.units.m)
+    m.sum = pyo.Constraint(expr=m.x == m.p["a"] + 10 * m.p["b"])
+    solver.solve(m)
+    assert solver.estimate(m, [(m.p, pandas.Series({"b": 3, "a": 2}))]).value(m.x) == close(32)
+    assert solver.estimate(m, [(m.p, 200 * pyo.units.cm)]).value(m.x) == close(22)
+
+
+def test_changes_that_cannot_be_followed(solver):
+    m = model("x held", cap=math.inf)
+    m.rate = pyo.Param(mutable=True, initialize=1, domain=pyo.NonNegativeReals)
+    m.held.fix(1)
+    m.held.setub(2)
+    m.x.setub(m.cap)
+    m.cost = pyo.Objective(expr=(m.x - m.held - m.rate) ** 2)
+    solver.solve(m)
+    for component, new, text in [
+        (m.cap, 1, "'cap' had no finite value"),
+        (m.held, 3, "3 is outside the bounds or the domain of 'held'"),
+        (m.rate, -1, "-1 is outside the bounds or the domain of 'rate'"),
+    ]:
+        with pytest.raises(ValueError, match=text):
+            solver.estimate(m, [(component, new)])
 
 
 @pytest.mark.usefixtures("backend_environment")

@@ -159,6 +159,18 @@ def test_a_param_at_a_kink(solver, rough, outputs):
     assert solver.sensitivities(m, m.x, m.q) == close([[1]])
 
 
+def test_a_solution_at_a_kink():
+    m, solver = model("x y", p=1.0), pyo.SolverFactory("snopt")
+    m.link = pyo.Constraint(expr=m.y == 1 + abs(m.x - 1))
+    m.idle = pyo.Constraint(expr=abs(m.x - 1) <= 5)
+    m.cost = pyo.Objective(expr=abs(m.x - 1) + (m.x - m.p) ** 2)
+    solver.solve(m)
+    assert "kink of 'link' and the objective." in doubts(solver.sensitivities, m, m.x, m.p)[1]
+    m.p = m.x.value = 3
+    solver.solve(m)
+    assert solver.sensitivities(m, m.y, m.p) == close([[1]])
+
+
 def plain():
     m = model("x y held unused", p=2.0, cap=9.0, idle=1.0)
     m.held.fix(1)
@@ -229,6 +241,8 @@ def test_bad_arguments(solver):
         (m.x, m.constant, TypeError, "not 'constant'.*mutable=True"),
         (m.x, m.constants, TypeError, "mutable=True"),
         (m.x, m.rate, TypeError, "not 'rate'"),
+        (m.x <= 3, m.p, TypeError, "not 'x +<= +3'"),
+        (m.x, 2 * m.p, TypeError, r"not '2\*p'"),
         ("x", m.p, TypeError, "not 'x'"),
         (m.loose, m.p, SensitivityError, "'loose' was no part"),
         (other.x, m.p, SensitivityError, "'x' belongs to another model"),

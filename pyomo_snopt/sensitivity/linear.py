@@ -97,10 +97,9 @@ class SaddleSystem:
 
     def drift(self, matrix: sparse.csr_array) -> Vector:
         """Return by what fraction each entry of a solution changes if the matrix becomes this."""
-        change = self.solve(
-            self._embedded((self._part(matrix) - self._matrix) @ self._probe), False
-        )
-        sizes = row_norms(self._embedded(self._probe))
+        probe = self._embedded(self._probe)
+        loads = product(matrix, probe) - self._embedded(self._matrix @ self._probe)
+        change, sizes = self.solve(loads, refine=False), row_norms(probe)
         return row_norms(change) / np.where(sizes > 0, sizes, np.inf)
 
     def adopt(self, matrix: sparse.csr_array) -> None:
@@ -131,7 +130,7 @@ class SaddleSystem:
         scaled = sparse.csc_array((entries, matrix.indices, matrix.indptr), matrix.shape)
         if len(scale):
             shifted = scaled + sparse.diags_array(self._signs * shifts, format="csc")
-            self._factors = splu(shifted, diag_pivot_thresh=0.1, relax=1, panel_size=4)
+            self._factors = splu(shifted, diag_pivot_thresh=0.1, relax=1, panel_size=2)
         #: Two solutions for random right-hand sides, in which the weakest directions stand out.
         self._loads = random_block(len(scale), 2) / self._scale
         self._probe = self._inverse(self._loads)

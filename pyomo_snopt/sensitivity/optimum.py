@@ -182,9 +182,10 @@ def _newton(
     With `may_cancel`, multipliers that only offset each other are dropped, as suits equations.
     """
     n = start.problem.n
-    step = _step(start, side, system)
+    given, wanted = _newton_equations(start, side)
     blurs = _BLUR * start.sizes[:, None] * random_block(len(side), 2)
-    response = system.solve(blurs, refine=False)
+    solutions = system.solve(np.column_stack((wanted, blurs)), refine=False)
+    step, response = given + solutions[:, 0], solutions[:, 1:]
     noise_in_point = row_norms(response) + _BLUR * np.abs(start.point)
     noise_in_conditions = row_norms(product(start.matrix, response)) + _BLUR * start.sizes
     noise = np.abs(np.where(side == 0, *start.split(noise_in_point, noise_in_conditions)))
@@ -250,6 +251,12 @@ def _advanced(conditions: Conditions, step: Vector) -> Vector:
 
 
 def _step(conditions: Conditions, side: Indices, system: SaddleSystem) -> Vector:
+    given, wanted = _newton_equations(conditions, side)
+    return given + system.solve(wanted[:, None], refine=False)[:, 0]
+
+
+def _newton_equations(conditions: Conditions, side: Indices) -> tuple[Vector, Vector]:
+    """Return the part of the step that the active set gives, and the right side for the rest."""
     problem, n = conditions.problem, conditions.problem.n
     gaps = np.where(side < 0, problem.lower, problem.upper) - conditions.values
     step = np.concatenate((np.where(side[:n] == 0, 0.0, gaps[:n]), -conditions.point[n:]))
@@ -257,7 +264,7 @@ def _step(conditions: Conditions, side: Indices, system: SaddleSystem) -> Vector
     if problem.iObj is not None:
         step[n + problem.iObj] = 0
     wanted = np.concatenate((-conditions.residual[:n], gaps[n:])) - product(conditions.matrix, step)
-    return step + system.solve(wanted[:, None], refine=False)[:, 0]
+    return step, wanted
 
 
 def _margins(conditions: Conditions, side: Indices, step: Vector) -> tuple[Vector, Vector, Indices]:

@@ -21,7 +21,7 @@ def read_changes(changes: Any) -> list[tuple[Any, float]]:
     pairs = list(given) if is_container(given) else [given]
     if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
         raise TypeError("changes must be pairs like [(m.price, 3.5)], or a ComponentMap")
-    settings = {}
+    settings: dict[int, tuple[Any, float]] = {}
     for component, new in pairs:
         items, values = _matched(component, new)
         check_parameters(items, "changes")

@@ -72,12 +72,18 @@ def random_model(seed, decades=0):
     return m
 
 
+def saturation(b, x):
+    return b[1] * (1 - pyo.exp(-b[2] * x))
+
+
 # From NIST's Statistical Reference Datasets for nonlinear regression, with the certified estimates
-# and standard deviations. Misra1a is by D. Misra, and BoxBOD by Box, Hunter and Hunter (both 1978).
+# and standard deviations. The data are by D. Misra (Misra1a), Box, Hunter and Hunter (BoxBOD),
+# and Kowalik and Osborne (MGH09).
 NIST = {
     "Misra1a": {
         "x": "77.6 114.9 141.1 190.8 239.9 289.0 332.8 378.4 434.8 477.3 536.8 593.1 689.1 760.0",
         "y": "10.07 14.73 17.94 23.93 29.61 35.18 40.02 44.82 50.76 55.05 61.01 66.40 75.47 81.78",
+        "law": saturation,
         "start": (250, 5e-4),
         "estimates": (2.3894212918e02, 5.5015643181e-04),
         "deviations": (2.7070075241e00, 7.2668688436e-06),
@@ -85,22 +91,32 @@ NIST = {
     "BoxBOD": {
         "x": "1 2 3 5 7 10",
         "y": "109 149 149 191 213 224",
+        "law": saturation,
         "start": (100, 0.75),
         "estimates": (2.1380940889e02, 5.4723748542e-01),
         "deviations": (1.2354515176e01, 1.0455993237e-01),
+    },
+    "MGH09": {
+        "x": "4 2 1 0.5 0.25 0.167 0.125 0.1 0.0833 0.0714 0.0625",
+        "y": "0.1957 0.1947 0.1735 0.16 0.0844 0.0627 0.0456 0.0342 0.0323 0.0235 0.0246",
+        "law": lambda b, x: b[1] * (x**2 + x * b[2]) / (x**2 + x * b[3] + b[4]),
+        "start": (0.25, 0.39, 0.415, 0.39),
+        "estimates": (1.9280693458e-01, 1.9128232873e-01, 1.2305650693e-01, 1.3606233068e-01),
+        "deviations": (1.1435312227e-02, 1.9633220911e-01, 8.0842031232e-02, 9.0025542308e-02),
     },
 }
 
 
 def nist_model(name, with_states=False):
-    """y = b1 (1 - exp(-b2 x)), with the predictions in the objective or as Vars of their own."""
+    """The predictions are in the objective, or are Vars of their own."""
     data = NIST[name]
     x, y = ([float(word) for word in data[key].split()] for key in "xy")
     m = pyo.ConcreteModel()
-    m.b = pyo.Var([1, 2], initialize=dict(zip([1, 2], data["start"])))
-    m.b[2].setub(2)  # Beyond lies a plateau.
+    start = dict(enumerate(data["start"], 1))
+    m.b = pyo.Var(list(start), initialize=start)
+    m.b[2].setub(2)  # Beyond lies a plateau of BoxBOD.
     points = range(len(x))
-    predicted = [m.b[1] * (1 - pyo.exp(-m.b[2] * x[k])) for k in points]
+    predicted = [data["law"](m.b, x[k]) for k in points]
     if with_states:
         m.state = pyo.Var(points, initialize=lambda m, k: y[k])
         m.law = pyo.Constraint(points, rule=lambda m, k: m.state[k] == predicted[k])

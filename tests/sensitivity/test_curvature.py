@@ -69,10 +69,10 @@ def test_bad_variables(solver):
 def test_nists_certified_standard_errors(solver, name, with_states):
     m, certified = nist_model(name, with_states), NIST[name]
     solver.solve(m)
-    assert [b.value for b in m.b.values()] == pytest.approx(certified["estimates"], rel=1e-5)
+    assert solver.estimate(m, []).value(m.b) == pytest.approx(certified["estimates"], rel=1e-8)
     assert solver.standard_errors(m, m.b) == pytest.approx(certified["deviations"], rel=1e-8)
     alone = solver.standard_errors(m, m.b[2], residuals=m.miss)
-    assert alone == pytest.approx(certified["deviations"][1:], rel=1e-8)
+    assert alone == pytest.approx(certified["deviations"][1:2], rel=1e-8)
 
 
 def test_the_exact_hessian_gives_bards_formula(solver):

@@ -119,6 +119,18 @@ def test_variables_that_only_count_as_a_product(solver, unit):
     assert solver.reduced_hessian(m, m.c) == close([[2]])
 
 
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-7])
+def test_a_loose_solve_in_a_flat_valley_is_not_led_to_another_point(tolerance):
+    m, solver = model("a b c", p=6.0), pyo.SolverFactory("snopt")
+    m.a.value, m.b.bounds = 1.3, (0, 9)
+    m.cost = pyo.Objective(expr=(m.a * m.b - m.p) ** 2 + (m.c - m.a * m.b) ** 2)
+    solver.solve(m, options={"Major optimality tolerance": tolerance})
+    estimate, text = doubts(solver.estimate, m, [])
+    assert estimate.value([m.a, m.b]) == close([m.a.value, m.b.value], 1e-2)
+    assert "does not determine 'a', 'b':" in text and "sharp" not in text
+    assert solver.sensitivities(m, m.c, m.p) == close([[1]])
+
+
 def test_fewer_equations_than_unknowns(solver):
     m = model("x y z", p=2.0)
     m.circle = pyo.Constraint(expr=m.x**2 + m.y**2 == 3)

@@ -86,6 +86,7 @@ def test_the_symbolic_count_is_that_of_the_elimination(seed):
 def test_solution_and_inertia_of_an_indefinite_matrix(kind, seed, monkeypatch):
     monkeypatch.setattr(supernodes, "FRONT_COST", 10.0 ** (seed % 4))
     monkeypatch.setattr(multifrontal, "STRIP", 7)
+    monkeypatch.setattr(multifrontal, "PANEL", 5 + 9 * seed)
     rng, n, m = np.random.default_rng(seed), 120, 60
     half, jacobian = scattered(rng, n, n, seed / 3), scattered(rng, m, n, 3)
     jacobian[0] = seed % 2  # a dense row

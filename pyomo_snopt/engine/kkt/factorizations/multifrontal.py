@@ -1,8 +1,8 @@
 """The multifrontal method of Duff and Reid (1983), on scipy's LAPACK and BLAS.
 
 The leaves of the elimination tree, such as inequality rows, are eliminated all at once. Each
-supernode is then assembled into a dense front and factored, with Bunch-Kaufman pivoting among its
-own unknowns. No pivot is delayed or perturbed, so the inertia is that of the matrix given.
+supernode is then assembled into a dense front and factored in panels, with Bunch-Kaufman pivoting
+within each. No pivot is delayed or perturbed, so the inertia is that of the matrix given.
 """
 
 from __future__ import annotations
@@ -20,7 +20,9 @@ from pyomo_snopt.problem import Indices, Vector
 
 #: An update is formed in strips of this many rows, which stay in cache and end at the diagonal.
 STRIP = 128
-LAPACK_BLOCK = 64
+#: A wide front is eliminated this many columns at a time, since dgemm far outruns dsytrf.
+PANEL = 192
+LAPACK_BLOCK = 32
 
 
 class Leaves:
@@ -80,7 +82,9 @@ class Front:
     strips: list[Vector] = field(default_factory=list)
 
 
-#: A front's steps, its unknowns in pivot order, its border, L's diagonal block, and the rest's
+#: Where in its front a panel's border starts, and D L' and L' for that border.
+Panel = tuple[int, Vector, Vector]
+#: A panel's steps, its unknowns in pivot order, its border, L's diagonal block, and the rest's
 #: transpose.
 Block = tuple[slice, Indices, Indices, Vector, Vector]
 
@@ -120,31 +124,53 @@ class MultifrontalFactors:
         return all(self._eliminate(front, _assemble(front, values, room)) for front in self._fronts)
 
     def _eliminate(self, front: Front, matrix: Vector) -> bool:
-        steps, width = slice(front.start, front.stop), front.stop - front.start
-        corner, swaps, singular = dsytrf(matrix[:width, :width], 1, LAPACK_BLOCK * width)
+        width = front.stop - front.start
+        panels: list[Panel] = []
+        for start in range(0, width, PANEL):
+            own = slice(start, min(start + PANEL, width))
+            columns = _updated(matrix, slice(start, len(matrix)), own, panels)
+            border = front.border
+            if own.stop < width:
+                border = np.concatenate((np.arange(front.start + own.stop, front.stop), border))
+            factors = self._factor_panel(front.start + start, columns, border)
+            if factors is None:
+                return False
+            panels.append((own.stop, *factors))
+        front.strips = []
+        for start in range(width, len(matrix), STRIP):
+            stop = min(start + STRIP, len(matrix))
+            front.strips.append(_updated(matrix, slice(start, stop), slice(width, stop), panels))
+        return True
+
+    def _factor_panel(
+        self, start: int, columns: Vector, border: Indices
+    ) -> tuple[Vector, Vector] | None:
+        """Take the steps from `start` on. Return the border's D L' and L'; None if singular."""
+        width = columns.shape[1]
+        corner, swaps, singular = dsytrf(columns[:width], 1, LAPACK_BLOCK * width)
         if singular:
-            return False
+            return None
         corner, off_diagonal, _ = dsyconv(corner, swaps, 1, 0, 1)
         pivots, pairs = corner.diagonal(), (swaps < 0).nonzero()[0][::2]
         if len(pairs):
             swaps = np.abs(swaps)
             swaps[pairs] = pairs + 1
             reciprocals, couplings = _invert_pairs(pivots, off_diagonal, pairs)
-            self._couplings[front.start + pairs] = couplings
+            self._couplings[start + pairs] = couplings
         else:
             reciprocals = 1.0 / pivots
+        steps = slice(start, start + width)
         self._reciprocals[steps] = reciprocals
         moved = dlaswp(np.arange(width, dtype=float)[:, None], swaps - 1)[:, 0].astype(np.intp)
-        multipliers = side = matrix[width:, :width].take(moved, 1).T
-        if len(front.border):
+        multipliers = side = columns[width:].take(moved, 1).T
+        if len(border):
             side = dtrsm(1.0, corner, side, 0, 1, 0, 1, 1)
             multipliers = side * reciprocals[:, None]
             if len(pairs):
                 multipliers[pairs] += couplings[:, None] * side[pairs + 1]
                 multipliers[pairs + 1] += couplings[:, None] * side[pairs]
-            front.strips = _schur_complement(matrix[width:, width:], side, multipliers)
-        self._blocks.append((steps, moved + front.start, front.border, corner, multipliers))
-        return True
+        self._blocks.append((steps, moved + start, border, corner, multipliers))
+        return side, multipliers
 
     def negative_pivots(self) -> int | None:
         # A 2-by-2 pivot has one eigenvalue of each sign.
@@ -221,11 +247,12 @@ def _invert_pairs(pivots: Vector, off_diagonal: Vector, pairs: Indices) -> tuple
     return reciprocals, -scale
 
 
-def _schur_complement(block: Vector, side: Vector, multipliers: Vector) -> list[Vector]:
-    """The lower part of block - side' multipliers."""
-    strips = []
-    for start in range(0, len(block), STRIP):
-        stop = start + STRIP
-        old = block[start:stop, :stop].T
-        strips.append(dgemm(-1.0, multipliers[:, :stop], side[:, start:stop], 1.0, old, 1).T)
-    return strips
+def _updated(matrix: Vector, rows: slice, columns: slice, panels: list[Panel]) -> Vector:
+    """A block of the front's Schur complement, once these panels have been eliminated."""
+    block = matrix[rows, columns].T
+    for k, (first, side, multipliers) in enumerate(panels):
+        left = multipliers[:, columns.start - first : columns.stop - first]
+        right = side[:, rows.start - first : rows.stop - first]
+        # The first product makes a copy, which the others overwrite.
+        block = dgemm(-1.0, left, right, 1.0, block, 1, 0, k > 0)
+    return block.T

@@ -12,12 +12,14 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
-from operator import attrgetter
+from functools import reduce
+from operator import attrgetter, iconcat
 from typing import Any
 
 import numpy as np
 from pyomo.core.expr.numeric_expr import NegationExpression, ProductExpression, SumExpression
 
+from pyomo_snopt.autodiff.arrays import Ints
 from pyomo_snopt.problem import Mask
 
 _count = getattr(sys, "getrefcount", None)
@@ -39,7 +41,9 @@ def _getter(sample: Any, index: int, slot: str) -> Callable[[list[Any]], list[An
 
 
 _PRIVATE = _private_count()
-_STORE = next((name for name in ("_args", "_args_") if hasattr(SumExpression([]), name)), None)
+_SUM = SumExpression([2, 3])
+_STORES = [name for name in ("_args", "_args_") if getattr(_SUM, name, None) == [2, 3]]
+_STORE = _STORES[0] if _STORES and getattr(_SUM, "_nargs", None) == 2 else None
 
 only_arguments = _getter(NegationExpression((2,)), 0, "_arg")
 left_arguments = _getter(ProductExpression((2, 3)), 0, "_l_arg")
@@ -51,8 +55,22 @@ def may_be_shared(objects: list[Any]) -> Mask:
     return np.greater(_counts(objects), _PRIVATE)
 
 
-def may_share_terms(sums: list[Any]) -> Mask:
-    """Mark the sums that keep their terms in one list with another sum, as s and s + x do."""
+def terms_of(sums: list[Any]) -> tuple[list[Any], Ints, Mask]:
+    """Return all the terms, how many each sum has, and which sums may share theirs.
+
+    Pyomo keeps the terms of s and of s + x in one list, of which s owns the front.
+    """
     if _STORE is None:
-        return np.ones(len(sums), bool)
-    return may_be_shared(list(map(attrgetter(_STORE), sums)))
+        lists, are_shared = [e.args for e in sums], np.ones(len(sums), bool)
+        return _joined(lists), np.fromiter(map(len, lists), np.intp, len(sums)), are_shared
+    lists = list(map(attrgetter(_STORE), sums))
+    are_shared = may_be_shared(lists)
+    sizes = np.fromiter(map(attrgetter("_nargs"), sums), np.intp, len(sums))
+    terms = _joined(lists)
+    if len(terms) != sizes.sum():
+        terms = _joined([e.args for e in sums])
+    return terms, sizes, are_shared
+
+
+def _joined(lists: list[Any]) -> list[Any]:
+    return reduce(iconcat, lists, [])

@@ -9,7 +9,7 @@ of a rare type, goes to the plain reader, which also defines what each type mean
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import chain, compress, repeat
+from itertools import compress, repeat
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ import numpy as np
 from pyomo_snopt.autodiff import operators as op
 from pyomo_snopt.autodiff.arrays import NO_INTS, Ints
 from pyomo_snopt.compiler import arguments
+from pyomo_snopt.compiler.declared import UNDECLARED, Declared
 from pyomo_snopt.compiler.expressions import HANDLERS, ExpressionReader, choose_handler
 from pyomo_snopt.compiler.graph import ONE, GraphBuilder, integers
 from pyomo_snopt.problem import Mask, Vector
@@ -81,9 +82,11 @@ class _Batch:
         return _Batch.of(get(self.objects), self.owners, self.weights)
 
     def where(self, chosen: Mask) -> _Batch:
-        return self if chosen.all() else self.part(_select(self.objects, chosen), chosen)
+        if chosen.all():
+            return self
+        return self.part(_select(self.objects, chosen), chosen.nonzero()[0])
 
-    def part(self, objects: list[Any], k: Mask | slice) -> _Batch:
+    def part(self, objects: list[Any], k: Ints | slice) -> _Batch:
         return _Batch(objects, self.kinds[k], self.shared[k], self.owners[k], self.weights[k])
 
     def times(self, factors: Vector | float) -> _Batch:
@@ -116,8 +119,8 @@ class _Terms:
 
 
 class BatchReader(ExpressionReader):
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, declared: Declared) -> None:
+        super().__init__(declared)
         self.long_sum = 2 * SMALLEST_BATCH
         self._depth = 0
         #: The ids of the shared expressions whose arguments are being read.
@@ -188,7 +191,7 @@ class BatchReader(ExpressionReader):
         elif len(objects) < SMALLEST_BATCH or kind == _OTHER:
             terms.add(batch, self._one_by_one(objects))
         elif kind == _VARIABLE:
-            terms.add(batch, self._remembered(objects, self._variables))
+            terms.add(batch, self._variables(objects))
         elif kind == _NAMED:
             terms.add(batch, self._remembered(objects, self._named_expressions))
         elif batch.shared.any():
@@ -233,6 +236,21 @@ class BatchReader(ExpressionReader):
         return self._nodes(_Batch(objects, _kinds(objects), private, NO_INTS, np.empty(0)))
 
     def _variables(self, objects: list[Any]) -> Ints:
+        places, known = self.declared.places(objects), self.declared.references
+        is_own = places != UNDECLARED
+        result = np.empty(len(objects), np.intp)
+        if not is_own.all():
+            result[~is_own] = self._remembered(_select(objects, ~is_own), self._other_variables)
+            places = places[is_own]
+        if len(new := places[known[places] == 0]):
+            # Of the copies of a place, only one finds its own mark.
+            marks = known[new] = np.arange(len(new))
+            new = new[known[new] == marks]
+            known[new] = self.many_leaves(self.declared.is_fixed[new])
+        result[is_own] = known[places]
+        return result
+
+    def _other_variables(self, objects: list[Any]) -> Ints:
         is_fixed = np.array([variable.fixed for variable in objects], bool)
         self.fixed_variables += _select(objects, is_fixed)
         self.variables += _select(objects, ~is_fixed)
@@ -244,12 +262,10 @@ class BatchReader(ExpressionReader):
         return references
 
     def _sums(self, batch: _Batch, terms: _Terms) -> None:
-        lists = [e.args for e in batch.objects]
-        sizes, objects = np.fromiter(map(len, lists), np.intp), list(chain.from_iterable(lists))
-        del lists  # They would count as parents.
+        objects, sizes, are_shared = arguments.terms_of(batch.objects)
         below = _Batch.of(objects, batch.owners.repeat(sizes), batch.weights.repeat(sizes))
-        if below.kinds.max(initial=0) >= _SUM:
-            below.shared |= arguments.may_share_terms(batch.objects).repeat(sizes)
+        if are_shared.any() and below.kinds.max(initial=0) >= _SUM:
+            below.shared |= are_shared.repeat(sizes)
         self._expand(below, terms)
 
     def _functions(self, batch: _Batch, terms: _Terms) -> None:

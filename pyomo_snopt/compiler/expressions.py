@@ -18,6 +18,7 @@ from pyomo.core.expr import logical_expr, numeric_expr, relational_expr
 from pyomo.core.expr.numvalue import value
 
 from pyomo_snopt.autodiff import operators as op
+from pyomo_snopt.compiler.declared import UNDECLARED, Declared
 from pyomo_snopt.compiler.errors import ModelError
 from pyomo_snopt.compiler.external import ExternalCall, is_parameter, is_text
 from pyomo_snopt.compiler.graph import ONE, GraphBuilder, Guard
@@ -74,9 +75,11 @@ def _current_truth(test: Any) -> bool | None:
 class ExpressionReader(GraphBuilder):
     """The caller keeps every expression alive while it reads, because they are known by id."""
 
-    def __init__(self) -> None:
+    def __init__(self, declared: Declared | None = None) -> None:
         super().__init__()
+        self.declared = declared or Declared([])
         self.references: dict[int, int] = {}
+        #: The Vars that are not among the declared ones.
         self.variables: list[Any] = []
         self.fixed_variables: list[Any] = []
         self.parameters: list[Any] = []
@@ -102,9 +105,13 @@ class ExpressionReader(GraphBuilder):
         return self.read(expression)
 
     def _variable(self, e: Any) -> int:
-        fixed = e.fixed
-        (self.fixed_variables if fixed else self.variables).append(e)
-        ref = self.references[id(e)] = self.leaf(fixed)
+        place, known = self.declared.place(e), self.declared.references.data
+        if place == UNDECLARED:
+            (self.fixed_variables if e.fixed else self.variables).append(e)
+            ref = self.leaf(e.fixed)
+        else:
+            ref = known[place] = known[place] or self.leaf(e.fixed)
+        self.references[id(e)] = ref
         return ref
 
     def _parameter(self, e: Any) -> int:

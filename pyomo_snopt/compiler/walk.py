@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -21,9 +20,10 @@ from pyomo_snopt.compiler.components import (
     external_model,
     has_objective,
 )
+from pyomo_snopt.compiler.declared import Declared
 from pyomo_snopt.compiler.errors import ModelError
 from pyomo_snopt.compiler.expressions import ExpressionReader, current_value
-from pyomo_snopt.compiler.graph import ONE, ExtraRow, Guard, Leaves, ModelGraph, integers, nodes_of
+from pyomo_snopt.compiler.graph import ExtraRow, Guard, Leaves, ModelGraph, nodes_of
 from pyomo_snopt.compiler.greybox import GreyBoxCall
 
 #: The constraints whose `expr` is a stored relation that is replaced, never changed in place.
@@ -39,13 +39,14 @@ def unwatched(activity: str) -> None:
 
 
 def walk_model(components: Components, watch: Watch = unwatched) -> ModelGraph:
+    variables = declared_variables(components.blocks)
     with np.errstate(all="ignore"):
         try:
-            return _Walk(BatchReader(), watch).run(components)
+            return _Walk(BatchReader(Declared(variables)), watch).run(components)
         except (RecursionError, ModelError, InvalidValueError):
             pass
         # The plain reader takes any depth, and knows which row it is in when it meets a fault.
-        return _Walk(ExpressionReader(), watch).run(components)
+        return _Walk(ExpressionReader(Declared(variables)), watch).run(components)
 
 
 def bounded_expression(constraint: Any) -> tuple[Any, Any, Any]:
@@ -97,7 +98,7 @@ class _Walk:
             raise type(fault)(f"'{getattr(component, 'name', '')}' {fault}") from None
         self.roots.append(self.reader.root(terms, [1.0] * len(terms)))
         self.watch("laying out the derivatives")
-        return self._result(objective, components)
+        return self._result(objective)
 
     def _tell(self, activity: str) -> None:
         self.reader.between_batches = partial(self.watch, activity)
@@ -171,7 +172,7 @@ class _Walk:
             self.extra_rows.append(row)
         return results[-1:] if has_objective(box) else []
 
-    def _result(self, objective: Any, components: Components) -> ModelGraph:
+    def _result(self, objective: Any) -> ModelGraph:
         reader = self.reader
 
         def leaves(objects: list[Any]) -> Leaves:
@@ -179,10 +180,9 @@ class _Walk:
                 objects, nodes_of(list(map(reader.references.__getitem__, map(id, objects))))
             )
 
-        variables, fixed_variables = leaves(reader.variables), leaves(reader.fixed_variables)
+        variables = reader.declared.met(False, leaves(reader.variables))
+        fixed_variables = reader.declared.met(True, leaves(reader.fixed_variables))
         parameters, named = leaves(reader.parameters), leaves(reader.named)
-        declared = map(id, declared_variables(components.blocks))
-        variables = _in_order(variables, list(map(reader.references.get, declared, repeat(ONE))))
         graph, weights, passive = reader.arrays()
         return ModelGraph(
             graph=graph,
@@ -202,16 +202,6 @@ class _Walk:
             upper_nodes=nodes_of(self.upper),
             guards=reader.guards,
         )
-
-
-def _in_order(variables: Leaves, references: list[int]) -> Leaves:
-    """Sort the variables as `references` lists them, so that the walk's order shows nowhere."""
-    listed = integers(references)
-    listed = listed[listed > 0]
-    rank = np.full(variables.nodes.max(initial=0) + 1, len(listed))
-    rank[listed] = np.arange(len(listed))
-    order = rank[variables.nodes].argsort(kind="stable")
-    return Leaves(list(map(variables.objects.__getitem__, order.data)), variables.nodes[order])
 
 
 def _is_absent(bound: Any, infinity: float) -> bool:

@@ -16,4 +16,7 @@ def test_a_sum_and_its_extension_may_share_terms():
     x = pyo.Var()
     start = pyo.sin(x) + pyo.cos(x)
     sums = [start, start + x, pyo.exp(x) + x + 1]
-    assert arguments.may_share_terms(sums).tolist() == [True, True, False]
+    terms, sizes, are_shared = arguments.terms_of(sums)
+    assert are_shared.tolist() == [True, True, False]
+    assert sizes.tolist() == [2, 3, 3]
+    assert list(map(id, terms)) == [id(term) for each in sums for term in each.args]

@@ -130,6 +130,20 @@ def test_a_front_pivots_round_a_zero_diagonal(force_factors):
     assert matrix.solve(hessian @ np.arange(40.0)) == pytest.approx(np.arange(40.0), abs=1e-9)
 
 
+@pytest.mark.parametrize("link", [0.0, 0.01])
+def test_many_small_blocks_beside_a_large_one_share_their_fronts(link, force_factors):
+    force_factors("multifrontal")
+    blocks = sparse.block_diag([np.ones((500, 500)), *[np.ones((3, 3))] * 400])
+    coupled = sparse.coo_matrix(
+        (np.full(400, link), (500 + 3 * np.arange(400), np.arange(400))), blocks.shape
+    )
+    hessian, x = blocks + coupled + coupled.T, np.arange(1700.0)
+    matrix = loaded(hessian)
+    assert len(matrix.factors._fronts) < 40
+    assert matrix.factor(np.ones(1700), False, False) == 0
+    assert matrix.solve(hessian @ x + x) == pytest.approx(x, abs=1e-7)
+
+
 def test_a_band_stays_simplicial_and_a_cube_does_not():
     supernodal = SPARSE_KINDS["multifrontal"] + SPARSE_KINDS["pardiso"]
     assert type(loaded(laplacian(3000, 1)).factors).__name__ not in supernodal

@@ -49,8 +49,8 @@ def find_supernodes(elimination: Elimination) -> Supernodes:
     lasts = inner[is_last]
     owners = np.full(order + 1, len(lasts))
     owners[inner] = np.cumsum(is_last) - is_last
-    above, borders = owners[parents[lasts]], counts[lasts] - 1
-    hosts = _amalgamate(np.bincount(owners[inner]).tolist(), borders.tolist(), above.tolist())
+    above, borders = owners[parents[lasts]], (counts[lasts] - 1).tolist()
+    hosts = _amalgamate(np.bincount(owners[inner]).tolist(), borders, above.tolist())
     kept, numbers = np.unique(hosts, return_inverse=True)
     groups = numbers[owners[inner]]
     steps = np.concatenate((np.flatnonzero(is_leaf), inner[np.argsort(groups, kind="stable")]))
@@ -58,7 +58,7 @@ def find_supernodes(elimination: Elimination) -> Supernodes:
         elimination.sequence[steps],
         order - len(inner),
         np.bincount(groups),
-        borders[kept[:-1]],
+        np.array(borders, np.intp)[kept[:-1]],
         numbers[above[kept[:-1]]],
     )
 
@@ -66,19 +66,27 @@ def find_supernodes(elimination: Elimination) -> Supernodes:
 def _amalgamate(widths: list[int], borders: list[int], parents: list[int]) -> Indices:
     """Merge a supernode into its parent where the zeros this stores cost less than a front does.
 
-    This is the relaxed amalgamation of Ashcraft and Grimes (1989). Return where each one ends up,
-    and after them the node above the roots.
+    This is the relaxed amalgamation of Ashcraft and Grimes (1989). One that stays apart may take
+    in its elder sibling, so that many small blocks do not each get a front; its border is then an
+    upper bound. Return where each one ends up, and after them the node above the roots.
     """
     top = len(widths)
     hosts = list(range(top + 1))
-    for child, (parent, border) in enumerate(zip(parents, borders)):
+    elders: dict[int, int] = {}
+    for child, parent in enumerate(parents):
+        width, border = widths[child], borders[child]
         if parent < top:
-            width, size = widths[child], widths[parent] + borders[parent]
-            zeros = width * (size - border)
+            size = widths[parent] + borders[parent]
             saved = FRONT_COST + UPDATE_COST * border * border
-            if zeros * (1.0 + (size + width) / DOUBLING_ORDER) < saved:
+            if width * (size - border) * (1.0 + (size + width) / DOUBLING_ORDER) < saved:
                 hosts[child] = parent
                 widths[parent] += width
+                continue
+        elder, elders[parent] = elders.get(parent), child
+        if elder is not None:
+            width, border = width + widths[elder], border + borders[elder]
+            if width * (width / 2 + border) + UPDATE_COST * border * border < FRONT_COST:
+                hosts[elder], widths[child], borders[child] = child, width, border
     ends = np.array(hosts)
     while not np.array_equal(further := ends[ends], ends):
         ends = further

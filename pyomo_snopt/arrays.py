@@ -19,6 +19,12 @@ def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector
     return np.minimum(np.maximum(values, lower), upper)
 
 
+def power_of_two(values: Vector) -> Vector:
+    """The nearest ones. Scaling by them is exact."""
+    result: Vector = np.exp2(np.round(np.log2(values)))
+    return result
+
+
 def sum_at(indices: Indices, values: Vector, size: int) -> Vector:
     """Add up the values that share an index."""
     return np.bincount(indices, values, size).astype(float, copy=False)

@@ -59,6 +59,10 @@ class Functions(ABC):
         """Return the Hessian of objective_weight * fObj + row_weights @ fCon, on its pattern."""
         raise TypeError(f"{type(self).__name__} has no second derivatives")
 
+    def resize(self, sizes: Vector) -> bool:
+        """Fit estimated derivatives to variables of these sizes; return whether any changed."""
+        return False
+
     def sharpen(self) -> bool:
         """Make estimated derivatives more accurate from now on; return whether that changed any."""
         return False
@@ -85,6 +89,8 @@ class Problem:
     #: The user's factors (scaled = factor * original) for the columns and rows, if any.
     scale_factors: Vector | None = None
     objective_scale_factor: float | None = None
+    #: The constant of each row that has been moved into its bounds. It is one of the row's terms.
+    row_constants: Vector | None = None
 
     @property
     def m(self) -> int:
@@ -131,6 +137,9 @@ class Iteration:
     objective: float
     superbasics: int
     flags: str = ""
+    #: The inertia correction of the step that led here, and whether restoration took that step.
+    regularization: float = 0.0
+    restoration: bool = False
     #: Builds the Solution that this iterate stands for. Only the monitor's copy has it.
     estimate: Callable[[], Solution] | None = field(default=None, compare=False, repr=False)
 
@@ -171,6 +180,10 @@ class Solution:
     seconds: dict[str, float] = field(default_factory=dict)
     #: Orderings and curvature that the same backend can reuse; it refers to no Problem.
     memory: object = None
+    #: Builds the full BFGS matrix on the first nnL variables, in the user's units, if there is one.
+    quasi_newton: Callable[[], Vector] | None = None
+    #: Which rows fail the test of feasibility, where the backend has applied it.
+    unmet_rows: Mask | None = None
 
     @cached_property
     def hs(self) -> Indices:

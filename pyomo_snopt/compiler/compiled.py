@@ -13,6 +13,7 @@ import numpy as np
 from pyomo.common.errors import InvalidValueError
 from scipy import sparse
 
+from pyomo_snopt.arrays import sum_at
 from pyomo_snopt.autodiff.arrays import scatter_sum
 from pyomo_snopt.compiler import readings, start
 from pyomo_snopt.compiler.components import Components, find_components
@@ -89,6 +90,7 @@ class CompiledModel:
             maximize=self.objective is not None and not self.objective.is_minimizing(),
             name=name or "",
             name_of=partial(_name_of, s),
+            row_constants=sum_at(s.rows, self.row_constants, s.m),
         )
         self._read_scaling(components)
         if pinned := [v for v in s.differenced_variables if v.has_lb() and v.lb == v.ub]:

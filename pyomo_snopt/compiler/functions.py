@@ -17,6 +17,7 @@ class ModelFunctions(Functions):
         self._evaluator = evaluator
         self._linear_gCon = matrix_data[structure.block_slots]
         self._mixed = matrix_data[structure.mixed_slots]
+        self.needs_linear_rows = structure.calls_user_code
         if structure.hessian is not None:
             self.hessian_pattern = structure.hessian.rows, structure.hessian.columns
 

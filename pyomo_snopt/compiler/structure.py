@@ -53,6 +53,7 @@ class Structure:
         del linear_entries, roots, variables
         self.hessian = self._plan_hessian(*plan)
         self.notes = self._write_notes(schedule.tape)
+        self.calls_user_code = any(isinstance(g, CallGroup) for g in schedule.tape.groups)
         self.differenced_variables = _differenced_variables(schedule.tape)
 
     def _fold(self) -> tuple[Schedule, tuple[Ints, Ints]]:

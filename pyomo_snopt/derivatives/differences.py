@@ -1,7 +1,8 @@
 """Missing derivatives by sparse differences that never leave the bounds.
 
 The objective counts as one more row, below the constraints, so that gCon and gObj form one list of
-entries. A step is interval * (1 + |x|), as in SNOPT. Forward differences cost one evaluation for a
+entries. A step is interval * (1 + |x|), as in SNOPT, with the variable's typical size in place
+of the 1 if that is far smaller. Forward differences cost one evaluation for a
 group of columns. Central ones cost two, both on one side if a bound is near, and with steps a and b
 
     f'(x) = (b^2 (f(x + a) - f(x)) - a^2 (f(x + b) - f(x))) / (a b (b - a)) + O(a b).
@@ -22,6 +23,8 @@ from pyomo_snopt.signals import Undefined
 
 #: Multiples of the usual step to try in turn when the functions are undefined there.
 _RETREATS = (1.0, -1.0, 1e-2, -1e-2)
+#: A variable whose typical size is below this gets steps in proportion to it.
+_SMALL = 1e-2
 
 
 class Differencer:
@@ -31,6 +34,7 @@ class Differencer:
         self.functions = problem.functions
         self.coded = self.functions if isinstance(self.functions, CodedFunctions) else None
         self.lower, self.upper = problem.lower[: problem.nnL], problem.upper[: problem.nnL]
+        self.sizes = np.ones(problem.nnL)
         self.objective_row = problem.nnCon
         slots = problem.jacobian_slots
         columns = np.searchsorted(problem.matrix.indptr, slots, side="right") - 1
@@ -71,7 +75,7 @@ class Differencer:
         self, x: Vector, values: Vector, group: Group, interval: float, central: bool
     ) -> Vector:
         """Return the group's entries at x, where `values` holds fCon and then fObj."""
-        usual = interval * (1.0 + np.abs(x[group.columns]))
+        usual = interval * (self.sizes + np.abs(x))[group.columns]
         attempts = [(1.0, True)] if central else []
         for factor, two_sided in attempts + [(factor, False) for factor in _RETREATS]:
             steps = self._steps(x, group.columns, factor * usual, central, two_sided)
@@ -178,6 +182,14 @@ class DifferencedFunctions(Functions):
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         return self._inner.hessian(x, objective_weight, row_weights)
+
+    def resize(self, sizes: Vector) -> bool:
+        small = np.where(sizes < _SMALL, sizes, 1.0)
+        changed = bool(self._groups) and bool((small != self._differencer.sizes).any())
+        self._differencer.sizes = small
+        if changed:
+            self._estimated, self._central_once = None, not self._last_was_forward
+        return changed
 
     def sharpen(self) -> bool:
         """Switch to central differences."""

@@ -183,6 +183,9 @@ class VerifiedFunctions(Functions):
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         return self._inner.hessian(x, objective_weight, row_weights)
 
+    def resize(self, sizes: Vector) -> bool:
+        return self._inner.resize(sizes)
+
     def sharpen(self) -> bool:
         return self._inner.sharpen()
 

@@ -1,39 +1,120 @@
-"""What the phases of one attempt share, and the QP that each of them builds at a point."""
+"""What the parts of one attempt share: a scaled model, its linear system, and their measures."""
 
 from __future__ import annotations
+
+from functools import cached_property
 
 import numpy as np
 
 from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.globalization.filter import Merit
-from pyomo_snopt.engine.hessians import Hessian
+from pyomo_snopt.engine.hessians import choose_hessian
 from pyomo_snopt.engine.kkt import KKT, Curvature
 from pyomo_snopt.engine.kkt.inertia import InertiaCorrection
-from pyomo_snopt.engine.model.scaled import Errors, Model, Point
-from pyomo_snopt.engine.progress import Iterate, Progress
+from pyomo_snopt.engine.outcome import Iterate
+from pyomo_snopt.engine.progress import Progress
 from pyomo_snopt.engine.qp import QP, QPSolution, solve_qp
+from pyomo_snopt.optimality.conditions import VANISHED, Point
 from pyomo_snopt.problem import Indices, Vector
-from pyomo_snopt.settings import Settings
+from pyomo_snopt.scaling.model import Model
 
-#: The QP meets its constraints and signs to this share of the solve's own tolerances.
+#: A QP meets its constraints and signs to this share of what the test of optimality allows.
 QP_SHARE = 1e-3
+#: ...but to no less than this share of the numbers involved, since rounding allows no better.
+QP_ROUNDING = 1e-14
+#: An interior method that needs more iterations than this has failed.
 INTERIOR_ITERATIONS = 120
+#: The methods aim at this share of the tolerances, so as to end well inside them.
+AIM = 1e-2
 
 
 class Context:
-    def __init__(
-        self, model: Model, hessian: Hessian, kkt: KKT, settings: Settings, progress: Progress
-    ) -> None:
-        self.model, self.hessian, self.kkt = model, hessian, kkt
-        self.settings, self.progress = settings, progress
+    def __init__(self, model: Model, kkt: KKT, progress: Progress) -> None:
+        self.model, self.kkt, self.progress = model, kkt, progress
+        self.settings = progress.settings
+        self.hessian = choose_hessian(model, self.settings)
         self.inertia = InertiaCorrection(kkt)
-        #: A slow attempt makes way for the others after this many iterations.
-        self.budget = (500 + 3 * model.n) * (1 if hessian.is_exact else 2)
-        self.flat = Curvature(np.zeros(len(kkt.pattern.hessian_rows)), is_convex=True)
-        primal = min(settings.major_feasibility_tolerance, settings.minor_feasibility_tolerance)
-        self.primal_tolerance = QP_SHARE * primal * np.minimum(model.scale, 1.0)
-        dual = QP_SHARE * settings.major_optimality_tolerance
-        self.dual_tolerance = dual * np.minimum(abs(model.weight) / model.scale, 1.0)
+
+    @cached_property
+    def no_curvature(self) -> Curvature:
+        return Curvature(np.zeros(len(self.kkt.pattern.hessian_rows)), is_convex=True)
+
+    def iterate(
+        self, point: Point, y: Vector, states: Indices, multipliers: Vector | None = None
+    ) -> Iterate:
+        """Measure a point. Far from a solution, a quick lower bound stands for its optimality."""
+        model, conditions = self.model, self.model.conditions
+        violations = conditions.violations(point)
+        iterate = Iterate(model, point, y, states, largest(violations), 0.0, dual_residual=0.0)
+        iterate.is_feasible = bool((violations <= conditions.tolerances).all())
+        tolerance = self.settings.major_optimality_tolerance
+        if model.has_objective:
+            r = model.multipliers(point, y) if multipliers is None else multipliers
+            distance = conditions.distances(point, r)
+            iterate.dual_residual = largest(r * np.minimum(distance, 1.0)) / max(1.0, largest(y))
+            if iterate.is_feasible and iterate.dual_residual**3 <= tolerance:
+                error, iterate.is_at_floor = conditions.optimality(
+                    point, r, distance, lambda: model.bend(point, y)
+                )
+            else:
+                error = max(conditions.rough_error(point, r, distance), iterate.dual_residual)
+            iterate.optimality = error
+        iterate.is_optimal = iterate.is_feasible and iterate.optimality <= tolerance
+        return iterate
+
+    def rows_hold_well(self, point: Point) -> bool:
+        conditions = self.model.conditions
+        return bool((conditions.violations(point) <= AIM * conditions.tolerances).all())
+
+    def negligible_gain(self, point: Point) -> float:
+        """A fall in the objective that is not worth another iteration."""
+        size = self.model.conditions.objective_size(point)
+        return AIM * self.settings.major_optimality_tolerance * size
+
+    def noise(self, point: Point) -> Merit:
+        """How much of a change in the objective or the violation may be rounding."""
+        precision, model = self.settings.function_precision, self.model
+        objective = abs(point.f) + float(np.abs(point.gradient).dot(np.abs(point.x)))
+        terms = float(model.conditions.row_sizes(point).terms.sum()) + model.m
+        return Merit(precision * objective, 0.1 * precision * terms)
+
+    def slope(self, point: Point) -> float:
+        """The curvature that would make a gradient step about as long as x."""
+        return largest(point.gradient) / (1.0 + largest(point.x))
+
+    def step_limit(self, x: Vector) -> float:
+        """How far the nonlinear variables may move at once."""
+        return self.settings.major_step_limit * (1.0 + largest(x))
+
+    def nonlinear_length(self, step: Vector) -> float:
+        return largest(step[: self.model.nonlinear_columns])
+
+    def primal_tolerance(self, point: Point) -> Vector:
+        """How far a QP's step may cross each bound."""
+        conditions = self.model.conditions
+        yardsticks, rows = conditions.yardsticks, conditions.row_sizes(point)
+        x = np.abs(point.x)
+        sizes = np.minimum(np.maximum(x, VANISHED * yardsticks.sizes), yardsticks.units[: len(x)])
+        tolerance = self.settings.minor_feasibility_tolerance
+        allowed = np.concatenate((tolerance * sizes, conditions.tolerances * rows.strictest))
+        return QP_SHARE * allowed + 0.1 * QP_ROUNDING * np.concatenate(
+            (x, rows.terms + np.abs(point.c))
+        )
+
+    def dual_tolerance(self, point: Point) -> Vector:
+        """How wrong the sign of each multiplier may be."""
+        conditions = self.model.conditions
+        yardsticks = conditions.yardsticks
+        relative = conditions.objective_size(point) / (1.0 + largest(point.x))
+        allowed = np.minimum(yardsticks.objective_unit / yardsticks.units, min(relative, 1.0))
+        rounding = QP_ROUNDING * largest(point.gradient)
+        return QP_SHARE * self.settings.major_optimality_tolerance * allowed + rounding
+
+    def states_at(self, point: Point) -> Indices:
+        """Guess that whatever is on or beyond a bound is held there."""
+        values, model, margin = point.values, self.model, self.primal_tolerance(point)
+        at_lower, at_upper = values <= model.lower + margin, values >= model.upper - margin
+        return np.where(at_lower, -1, at_upper).astype(np.int8)
 
     def per_nonlinear_row(self, value: float, otherwise: float) -> Vector:
         result = np.full(self.model.m, otherwise)
@@ -44,30 +125,20 @@ class Context:
         self, point: Point, gradient: Vector, elastic: float = np.inf, length: float = 1.0
     ) -> QP:
         """The QP at `point`, whose Hessian and Jacobian are loaded. Nonlinear rows are elastic."""
-        model, z = self.model, self.per_nonlinear_row(elastic, np.inf)
-        return self.quadratic_program(point.values, model.lower, model.upper, gradient, z, length)
-
-    def quadratic_program(
-        self,
-        values: Vector,
-        lower: Vector,
-        upper: Vector,
-        gradient: Vector,
-        elastic: Vector,
-        length: float,
-    ) -> QP:
+        values, left = point.values, self.progress.end_of_turn - self.progress.minors
         return QP(
             self.kkt,
             self.inertia,
             gradient,
-            lower - values,
-            upper - values,
-            elastic,
-            self.primal_tolerance + 1e-14 * np.abs(values),
-            self.dual_tolerance,
-            self.progress.check_time,
+            self.model.lower - values,
+            self.model.upper - values,
+            self.per_nonlinear_row(elastic, np.inf),
+            self.primal_tolerance(point),
+            self.dual_tolerance(point),
             length=length,
-            iterations_limit=max(1, min(self.settings.minor_iterations_limit, INTERIOR_ITERATIONS)),
+            iterations_limit=max(
+                1, int(min(self.settings.minor_iterations_limit, INTERIOR_ITERATIONS, left))
+            ),
         )
 
     def solve(self, qp: QP, y: Vector, states: Indices) -> QPSolution:
@@ -76,70 +147,3 @@ class Context:
         if not solution.solved:
             self.progress.flags += "t"
         return solution
-
-    def states_at(self, point: Point) -> Indices:
-        """Guess that whatever is on or beyond a bound is held there."""
-        values, model = point.values, self.model
-        at_lower = values <= model.lower + self.primal_tolerance
-        at_upper = values >= model.upper - self.primal_tolerance
-        return np.where(at_lower, -1, at_upper).astype(np.int8)
-
-    def iterate(
-        self, point: Point, y: Vector, states: Indices, multipliers: Vector | None = None
-    ) -> Iterate:
-        model, tolerance = self.model, self.settings.major_optimality_tolerance
-        multipliers = model.multipliers(point, y) if multipliers is None else multipliers
-        return Iterate(model, point, y, states, model.errors(point, multipliers, tolerance))
-
-    def noise(self, point: Point) -> Merit:
-        """How much of a change in the objective or the violation may be rounding."""
-        precision, model = self.settings.function_precision, self.model
-        objective = abs(point.f) + float(np.abs(point.gradient).dot(np.abs(point.x)))
-        terms = float(model.row_terms(point).sum()) + model.m
-        return Merit(precision * objective, 0.1 * precision * terms)
-
-    def is_feasible(self, errors: Errors) -> bool:
-        return (
-            errors.nonlinear_rows <= self.settings.major_feasibility_tolerance
-            and errors.linear_rows <= self.settings.minor_feasibility_tolerance
-        )
-
-    def is_nearly_exact(self, point: Point) -> bool:
-        """Whether the rows hold so well that restoration has nothing left to do."""
-        violation = largest(point.shortfall / self.model.scale[self.model.n :])
-        return violation <= 1e-2 * self.settings.major_feasibility_tolerance
-
-    def is_optimal(self, errors: Errors) -> bool:
-        tolerance = self.settings.major_optimality_tolerance
-        return self.is_feasible(errors) and errors.optimality <= tolerance
-
-    def negligible_gain(self, point: Point) -> float:
-        """A fall in the objective that is not worth another iteration."""
-        size = max(abs(point.f), min(1.0, abs(self.model.weight)))
-        return 1e-2 * self.settings.major_optimality_tolerance * size
-
-    def linear_gain(self, point: Point, y: Vector) -> float:
-        """What the reduced gradient promises if every variable moves as far as 1 + |x|."""
-        model, slopes = self.model, self.model.reduced_gradient(point, y)
-        room = np.where(
-            slopes > 0, point.x - model.lower[: model.n], model.upper[: model.n] - point.x
-        )
-        return float(np.abs(slopes).dot(np.minimum(room, 1.0 + np.abs(point.x))))
-
-    def runs_away(self, point: Point) -> bool:
-        settings, model = self.settings, self.model
-        return (
-            point.f < -settings.unbounded_objective * abs(model.weight)
-            or largest(model.user_x(point.x)) > settings.unbounded_step_size
-        )
-
-    def slope(self, point: Point) -> float:
-        """The curvature that would make a gradient step about as long as x."""
-        return largest(point.gradient) / (1.0 + largest(point.x))
-
-    def step_limit(self, x: Vector) -> float:
-        """How far the nonlinear variables may move at once."""
-        return self.settings.major_step_limit * (1.0 + largest(x))
-
-    def reach(self, step: Vector) -> float:
-        return largest(step[: self.model.nonlinear_columns])

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.hessians import Learned, choose_hessian
+from pyomo_snopt.engine.attempt import Attempts
+from pyomo_snopt.engine.hessians import Learned, hessian_pattern
 from pyomo_snopt.engine.kkt import KKT, Pattern
-from pyomo_snopt.engine.model.scaled import Model, Tally
-from pyomo_snopt.engine.model.scaling import user_scaled
-from pyomo_snopt.engine.model.structure import Structure
-from pyomo_snopt.engine.progress import Halt, Outcome, Progress, unevaluated
-from pyomo_snopt.engine.report import report
+from pyomo_snopt.engine.methods.starts import CannotStart, Starts
+from pyomo_snopt.engine.outcome import Iterate, unmeasured
+from pyomo_snopt.engine.progress import Halt, Progress
+from pyomo_snopt.engine.report import info_for, report
 from pyomo_snopt.engine.strategy import Strategy
 from pyomo_snopt.info import Info
-from pyomo_snopt.problem import Monitor, Problem, Solution, Start
+from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Start, Vector
+from pyomo_snopt.scaling.factors import in_user_units
+from pyomo_snopt.scaling.model import Model, Source, Tally
+from pyomo_snopt.scaling.structure import Structure
 from pyomo_snopt.settings import Settings
 from pyomo_snopt.signals import Stop
 
@@ -30,6 +33,8 @@ class Memory:
 
     structure: Structure
     kkt: KKT
+    #: The variables' typical sizes. A solution tells less about them than a first start did.
+    sizes: Vector
     curvature: Learned | None
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
@@ -44,55 +49,72 @@ def solve(
     note: Callable[[str], None] = lambda line: None,
 ) -> Solution:
     """Solve a problem whose first derivatives are complete. `note` writes a line to the log."""
-    progress = Progress(settings, monitor)
     # Overflow and division by zero are part of the method; what is not finite gets checked.
     with np.errstate(all="ignore"):
-        structure = _structure(problem, start)
-        model = user_scaled(Model(problem, Tally(), None, 1.0, settings.feasible_point, structure))
-        hessian = choose_hessian(model, settings)
-        rows, columns = hessian.pattern
-        kkt = _kkt(
-            Pattern(model.n, model.m, rows, columns, model.rows, model.columns),
-            start,
-            settings.factorization,
-            note,
-        )
+        return _Solve(problem, start, Progress(settings, note), monitor).run()
+
+
+class _Solve:
+    def __init__(
+        self, problem: Problem, start: Start, progress: Progress, monitor: Monitor | None
+    ) -> None:
+        self._progress, self._monitor = progress, monitor
+        memory = start.memory if isinstance(start.memory, Memory) else None
+        fits = memory is not None and memory.structure.fits(problem)
+        structure = memory.structure if memory is not None and fits else Structure(problem)
+        model = self._model = in_user_units(Source(problem, structure, progress.settings, Tally()))
+        self._kkt = _kkt(model, memory)
         x = model.inside_bounds(start.x[: model.n] * model.scale[: model.n])
-        strategy = Strategy(Context(model, hessian, kkt, settings, progress), start, x)
-        interrupted = False
+        self._starts = Starts(model, x, self._kkt, progress)
+        self._attempts = Attempts(self._starts, progress)
+        self._start = start
+        is_resumed = memory is not None and fits and start.kind != "cold"
+        self._known_sizes = memory.sizes * model.scale[: model.n] if memory and is_resumed else None
+
+    def run(self) -> Solution:
+        progress, model = self._progress, self._model
+        progress.observer = self._observe if self._monitor else None
         try:
-            outcome = strategy.climb()
+            with self._kkt.in_use(progress.check_time, progress.note):
+                self._starts.prepare(self._known_sizes)
+                outcome = Strategy(self._attempts, self._start).solve()
+        except CannotStart as refusal:
+            outcome = refusal.outcome
         except (Halt, Stop, KeyboardInterrupt) as reason:
-            interrupted = isinstance(reason, KeyboardInterrupt)
             info = _info_for(reason)
             iterate = progress.point_to_return() if info in LIMITS else progress.latest
-            outcome = Outcome(info, iterate or unevaluated(model, x))
-        if outcome.info == Info.OPTIMAL and settings.feasible_point:
-            outcome.info = Info.FEASIBLE_POINT
-        solution = report(outcome, progress)
-    solution.interrupted = interrupted
-    solution.memory = Memory(structure, kkt, strategy.latest.hessian.learned())
-    solution.seconds["linear algebra"] = kkt.seconds
-    return solution
+            iterate = iterate or unmeasured(model, model.linear_part(self._starts.x))
+            return replace(
+                self._solution(info, iterate), interrupted=isinstance(reason, KeyboardInterrupt)
+            )
+        finally:
+            progress.observer = None
+        return self._solution(info_for(outcome), outcome.iterate, outcome.ray)
+
+    def _observe(self, line: Iteration, iterate: Iterate) -> bool | None:
+        assert self._monitor is not None
+        estimate = partial(self._solution, Info.STOPPED_BY_MONITOR, iterate)
+        return self._monitor(
+            replace(line, estimate=estimate), iterate.model.user_x(iterate.point.x)
+        )
+
+    def _solution(self, info: Info, iterate: Iterate, ray: Vector | None = None) -> Solution:
+        solution, context = report(info, iterate, ray, self._progress), self._attempts.latest
+        source = self._model.source
+        learned = None if context is None else context.hessian.learned()
+        solution.memory = Memory(source.structure, self._kkt, source.yardsticks.sizes, learned)
+        if learned is not None and learned.root is not None:
+            solution.quasi_newton = learned.matrix
+        solution.seconds["linear algebra"] = self._kkt.seconds
+        return solution
 
 
-def _structure(problem: Problem, start: Start) -> Structure:
-    memory = start.memory
-    if isinstance(memory, Memory) and memory.structure.fits(problem):
-        return memory.structure
-    return Structure(problem)
-
-
-def _kkt(pattern: Pattern, start: Start, choice: str, note: Callable[[str], None]) -> KKT:
-    memory = start.memory
-    if (
-        isinstance(memory, Memory)
-        and memory.kkt.choice == choice
-        and memory.kkt.pattern.matches(pattern)
-    ):
-        memory.kkt.begin_solve()
+def _kkt(model: Model, memory: Memory | None) -> KKT:
+    choice = model.source.settings.factorization
+    pattern = Pattern(model.n, model.m, *hessian_pattern(model), model.rows, model.columns)
+    if memory is not None and memory.kkt.choice == choice and memory.kkt.pattern.matches(pattern):
         return memory.kkt
-    return KKT(pattern, choice, note)
+    return KKT(pattern, choice)
 
 
 def _info_for(reason: BaseException) -> Info:

@@ -9,60 +9,75 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_snopt.arrays import largest
-from pyomo_snopt.engine.progress import Iterate, Outcome, Progress
+from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
+from pyomo_snopt.engine.progress import Progress
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Indices, Solution, Vector
 
-INFEASIBLE = (Info.INFEASIBLE_LINEAR, Info.INFEASIBLE_NONLINEAR)
+_INFO = {
+    Status.OPTIMAL: Info.OPTIMAL,
+    Status.UNBOUNDED: Info.UNBOUNDED,
+    Status.INFEASIBLE_LINEAR: Info.INFEASIBLE_LINEAR,
+    Status.INFEASIBLE: Info.INFEASIBLE_NONLINEAR,
+    Status.UNDEFINED_AT_START: Info.UNDEFINED_AT_FIRST_FEASIBLE_POINT,
+    Status.BLOCKED: Info.UNDEFINED_REGION,
+}
+#: A variable or row is on its bound within this share of its size.
+ON_BOUND = 1e-5
 
 
-def report(outcome: Outcome, progress: Progress) -> Solution:
-    iterate = outcome.iterate
+def info_for(outcome: Outcome) -> Info:
+    iterate, settings = outcome.iterate, outcome.iterate.model.source.settings
+    if outcome.status is Status.OPTIMAL and settings.feasible_point:
+        return Info.FEASIBLE_POINT
+    short = Info.ACCURACY_NOT_REACHED if iterate.is_nearly_optimal else Info.CANNOT_IMPROVE
+    return _INFO.get(outcome.status, short)
+
+
+def report(info: Info, iterate: Iterate, ray: Vector | None, progress: Progress) -> Solution:
     model, point = iterate.model, iterate.point
-    problem, n, tally = model.problem, model.n, model.tally
+    problem, n, tally, kept = model.problem, model.n, model.tally, model.source.structure.kept
     x, rc = np.zeros((2, n + problem.m))
-    x[model.kept] = point.values / model.scale
-    rc[model.kept] = _multipliers(outcome)
+    x[kept] = point.values / model.scale
+    rc[kept] = _multipliers(info, iterate)
     if problem.iObj is not None:
-        x[n + problem.iObj] = model.cost.dot(x[:n])
+        x[n + problem.iObj] = model.source.cost.dot(x[:n])
     active = np.zeros(len(x), dtype=np.int8)
-    active[model.kept] = _active(iterate)
-    violations = np.maximum(np.maximum(problem.lower - x, x - problem.upper), 0.0)
-    if math.isnan(point.f):
-        violations[n : n + problem.nnCon] = 0.0
-    tolerance = progress.settings.major_feasibility_tolerance
-    violations = violations[model.kept[n:]]
-    violations = violations[violations > tolerance * model.sizes(point)]
+    active[kept] = _active(iterate)
+    unmet = np.zeros(problem.m, dtype=bool)
+    unmet[kept[n:] - n] = model.conditions.violations(point) > model.conditions.tolerances
+    unmet[: problem.nnCon] &= not math.isnan(point.f)
+    violations = np.maximum(problem.lower - x, x - problem.upper)[n:][unmet]
     entries = problem.matrix.data.astype(float)
     entries[problem.jacobian_slots] = model.user_jacobian(point)
-    matrix = problem.matrix
+    columns = entries, problem.matrix.indices, problem.matrix.indptr
     bounds = problem.lower.copy(), problem.upper.copy()
     return Solution(
-        info=int(outcome.info),
+        info=int(info),
         x=x,
         pi=rc[n:].copy(),
         rc=rc,
-        objective=math.nan if model.ignore_objective else model.user_objective(point),
+        objective=math.nan if progress.settings.feasible_point else model.user_objective(point),
         active=active,
-        partition=partial(_partition, (entries, matrix.indices, matrix.indptr), x, *bounds, active),
+        partition=partial(_partition, columns, x, *bounds, active),
         nInf=len(violations),
         sInf=float(violations.sum()),
+        unmet_rows=unmet,
         major_iterations=progress.majors,
         minor_iterations=progress.minors,
         evaluations=tally.evaluations,
         history=progress.history,
-        ray=None if outcome.ray is None else model.user_x(outcome.ray),
+        ray=None if ray is None else model.user_x(ray),
         undefined_points=tally.undefined_points,
         last_undefined=tally.last_undefined,
         seconds={"derivatives": tally.seconds},
     )
 
 
-def _multipliers(outcome: Outcome) -> Vector:
+def _multipliers(info: Info, iterate: Iterate) -> Vector:
     """At an infeasible exit they belong to the least-violation problem, and the largest is one."""
-    iterate = outcome.iterate
     model, point, y = iterate.model, iterate.point, iterate.y
-    if outcome.info in INFEASIBLE:
+    if info in (Info.INFEASIBLE_LINEAR, Info.INFEASIBLE_NONLINEAR):
         rc = np.concatenate((-model.transposed_times(point.jacobian, y), y)) * model.scale
         return rc / (largest(rc[model.n :]) or 1.0)
     return model.multipliers(point, y) * model.scale / model.weight + 0.0
@@ -73,9 +88,13 @@ def _active(iterate: Iterate) -> Indices:
     model, values = iterate.model, iterate.point.values
     states = np.sign(iterate.states)
     gap = np.abs(values - np.where(states < 0, model.lower, model.upper))
-    size = np.concatenate((np.ones(model.n), model.sizes(iterate.point)))
-    reached = gap <= 1e-5 * model.scale * size
-    states[~reached] = 0
+    conditions = model.conditions
+    sizes = np.minimum(conditions.yardsticks.sizes, conditions.yardsticks.units[: model.n])
+    rows = conditions.row_sizes(iterate.point)
+    sizes = np.concatenate(
+        (np.maximum(sizes, np.abs(iterate.point.x)), np.minimum(rows.absolute, rows.reach))
+    )
+    states[~(gap <= ON_BOUND * sizes)] = 0
     states[model.lower == model.upper] = -1
     result: Indices = states
     return result

@@ -1,196 +1,200 @@
-"""The attempts of a solve, in order, until one reaches a verdict that another would not overturn.
+"""Which method runs when.
 
-A local method fails for local reasons: a start on a ridge of the violation, a scaling that hides
-a valley, a bound hit too early. Each rung changes one of these. Only optimality, unboundedness
-and infeasible linear rows end the strategy; "infeasible" otherwise stands only if all rungs agree.
+No method is best on all models, and each is quick on some that another creeps through. So they run
+as a portfolio (Gomes and Selman, Artif. Intell. 126, 2001), and progress decides. An *attempt* is
+one method from one start. It goes on while it makes progress (`pace`), and is paused otherwise.
+
+    1. The opening. Each of these runs, where it applies, unless an earlier one gave a verdict:
+         Newton's method on a square system, at once and then block by block;
+         SQP from a warm start;
+         the barrier method and SQP from the user's start. The barrier method is first if there
+         are inequalities and second derivatives.
+       When one of the last two has gained ground, the other goes on from there.
+    2. Rounds. The paused attempts resume with three times their patience, the best one first.
+       After two rounds only the best resumes. While no feasible point is known, or nothing is
+       left to resume, a reserve starts too: restoration alone, then SQP from random points.
+    3. An optimum from a cold start is challenged (`challenges`).
+
+With no verdict, the result is the best point found. It is called infeasible only if it is a
+converged minimum of the violation, and no attempt ever met the rows.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from functools import partial
+import math
+from collections.abc import Iterator
 
-import numpy as np
-
-from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.hessians import choose_hessian
-from pyomo_snopt.engine.methods.barrier import run_barrier
-from pyomo_snopt.engine.methods.restoration import restore
+from pyomo_snopt.engine.attempt import Attempt, Attempts
+from pyomo_snopt.engine.challenges import challenged
+from pyomo_snopt.engine.methods.barrier.method import Barrier
+from pyomo_snopt.engine.methods.newton.system import square_system
 from pyomo_snopt.engine.methods.sqp.method import SQP
-from pyomo_snopt.engine.methods.starts import Starts
-from pyomo_snopt.engine.model.scaled import Point
-from pyomo_snopt.engine.model.scaling import Columns, scaled
-from pyomo_snopt.engine.progress import Halt, Outcome, unmeasured
-from pyomo_snopt.info import Info
-from pyomo_snopt.problem import AT_LOWER, AT_UPPER, Start, Vector
+from pyomo_snopt.engine.outcome import VERDICTS, Outcome, Status
+from pyomo_snopt.engine.termination.convexity import is_global_minimum
+from pyomo_snopt.problem import Start
 
-#: With more inequalities than this, cold QPs cost more than the barrier's extra iterations.
-MANY_INEQUALITIES = 300
-#: Up to this many variables and rows, a further attempt costs next to nothing.
-SMALL = 200
-BARRIER_BUDGET, SECOND_OPINION_BUDGET = 1000, 60
-SOLVED = (Info.OPTIMAL, Info.UNBOUNDED)
-CANNOT_START = (
-    Info.INFEASIBLE_LINEAR,
-    Info.UNDEFINED_AT_START,
-    Info.UNDEFINED_AT_FIRST_FEASIBLE_POINT,
-)
+#: A resumed attempt has this many times its last patience.
+PATIENCE_GROWTH = 3
+#: The rounds in which every paused attempt takes part.
+OPEN_ROUNDS = 2
+#: An attempt has gained ground if it leaves at most this share of the start's violation.
+GAINED = 0.1
+#: The reserves start this far from the user's start, as shares of the variables' sizes.
+RESERVE_DISTANCES = (0.1, 1.0)
+#: Two minima of the violation are the same if they differ by less than this share.
+SAME_VIOLATION = 1e-2
+#: A minimum of the violation is no verdict if some point had this share of that violation.
+UNDERCUT = 0.1
+BARRIER_FIRST = 0
+PILOT = NEWTON = BLOCKS = FOLLOW = True
 
 
 class Strategy:
-    def __init__(self, context: Context, start: Start, x: Vector) -> None:
-        """`context` has the user's scaling, and so has the start point `x`."""
-        self._context, self._model, self._start, self._x = context, context.model, start, x
-        self._starts = Starts(context)
-        lower, upper = context.model.lower, context.model.upper
-        bounded = np.isfinite(lower) | np.isfinite(upper)
-        self._inequalities = int(np.count_nonzero(bounded & (lower < upper)))
-        self._is_small = context.model.n + context.model.m <= SMALL
-        self._paused: dict[Outcome, SQP] = {}
-        self._budget = context.budget
-        #: The workspace of the latest attempt.
-        self.latest = context
+    def __init__(self, attempts: Attempts, start: Start) -> None:
+        self._attempts, self._start = attempts, start
+        self._starts, self._progress = attempts.starts, attempts.progress
+        self._tried: list[Attempt] = []
 
-    def climb(self) -> Outcome:
-        outcomes: list[Outcome] = []
-        for attempt in self._rungs():
-            self._context.progress.flags += "r" * bool(outcomes)
-            outcome = attempt()
-            if not outcomes and outcome.info == Info.OPTIMAL and self._may_be_trapped(outcome):
-                return self._second_opinion(outcome)
-            # Once an attempt has run, a later one's trouble in starting is no verdict.
-            if outcome.info in SOLVED or (outcome.info in CANNOT_START and not outcomes):
+    def solve(self) -> Outcome:
+        for attempt in self._turns():
+            if attempt not in self._tried:
+                self._tried.append(attempt)
+            outcome = attempt.run()
+            if outcome.status is Status.OPTIMAL and self._start.kind == "cold":
+                return challenged(attempt, self._tried, self._attempts)
+            if (
+                outcome.status in VERDICTS
+                or self._is_proved_infeasible(attempt)
+                or _is_as_near_as_it_gets(attempt)
+            ):
                 return outcome
-            outcomes.append(outcome)
-        best = min(outcomes, key=self._rank)
-        if best in self._paused:
-            best = self._paused[best].run()
-        tolerance = self._context.settings.major_optimality_tolerance
-        if best.info == Info.CANNOT_IMPROVE and best.iterate.errors.optimality <= tolerance**0.5:
-            best.info = Info.ACCURACY_NOT_REACHED
-        return best
+        return self._best_outcome()
 
-    def _may_be_trapped(self, outcome: Outcome) -> bool:
-        """Whether a small problem has settled on bounds that were chosen where it was nonconvex."""
-        model, context = self._model, self.latest
-        eligible = self._is_small and self._start.kind == "cold" and context.hessian.is_exact
-        on_bounds = (outcome.iterate.states != 0) & (model.lower < model.upper)
-        return eligible and context.inertia.was_needed and bool(on_bounds.any())
+    def _is_proved_infeasible(self, attempt: Attempt) -> bool:
+        outcome, method = attempt.outcome, attempt.method
+        if outcome.status is not Status.INFEASIBLE or method is None or self._progress.best:
+            return False
+        return is_global_minimum(method.context, outcome.iterate)
 
-    def _second_opinion(self, first: Outcome) -> Outcome:
-        """The barrier method keeps off the bounds until late, and may find a lower minimum."""
-        progress, iterate = self._context.progress, first.iterate
-        if progress.majors + SECOND_OPINION_BUDGET >= progress.settings.major_iterations_limit:
-            return first
-        margin = 100 * self.latest.negligible_gain(iterate.point) / abs(iterate.model.weight)
-        progress.flags += "r"
-        self._budget = SECOND_OPINION_BUDGET
-        try:
-            second = self._barrier(is_first=False)
-        except Halt as halt:
-            if halt.info == Info.STOPPED_BY_MONITOR:
-                raise
-            second = first
-        if second.info == Info.OPTIMAL and second.iterate.cost < iterate.cost - margin:
-            return second
-        progress.flags = "r"
-        progress.record(iterate, 0.0)  # the log ends at the point that is returned
-        return first
+    def _turns(self) -> Iterator[Attempt]:
+        """The attempts in the order of running. Each has run when the next is asked for."""
+        yield from self._opening()
+        reserves = self._reserves()
+        while True:
+            turns = self._to_resume()
+            for attempt in turns:
+                attempt.patience *= PATIENCE_GROWTH
+                yield attempt
+                if attempt.outcome.status is not Status.CREEPING:
+                    yield from self._follow_up(attempt)
+            if turns and self._progress.best is not None:
+                continue
+            if reserve := next(reserves, None):
+                yield reserve
+            elif not turns:
+                return
 
-    def _rank(self, outcome: Outcome) -> tuple[float, float]:
-        """Feasible outcomes by objective, then the others by violation, mere failures last."""
-        iterate = outcome.iterate
-        if self._context.is_feasible(iterate.errors) and outcome.info != Info.CANNOT_SATISFY:
-            return 0.0, iterate.cost
-        return 2.0 if outcome.info == Info.CANNOT_SATISFY else 1.0, iterate.errors.violation
-
-    def _rungs(self) -> Iterator[Callable[[], Outcome]]:
-        x, nudged = self._x, self._starts.nudged
-        small = self._is_small
+    def _opening(self) -> Iterator[Attempt]:
+        attempts, first = self._attempts, self._starts.first
+        system = square_system(self._starts.model) if NEWTON else None
+        if system is not None and not self._starts.needs_linear_rows:
+            yield attempts.newton(system, by_blocks=False)
+            if BLOCKS:
+                yield attempts.newton(system, by_blocks=True)
         if self._start.kind != "cold":
-            yield partial(self._sqp, x, Columns.BY_MAGNITUDE, warm=True)
-        barrier_first = self._inequalities > MANY_INEQUALITIES and self._context.hessian.is_exact
-        if barrier_first:
-            yield partial(self._barrier, is_first=True)
-        yield partial(self._sqp, x, Columns.EQUILIBRATED if small else Columns.TEMPERED)
-        if not barrier_first:
-            yield partial(self._barrier, is_first=False)
-        yield self._feasibility_first
-        yield lambda: self._sqp(nudged(x, 0.1), Columns.BY_MAGNITUDE)
-        if small:
-            yield lambda: self._sqp(nudged(x, 1.0), Columns.AS_GIVEN)
+            yield attempts.warm(self._start)
+        methods, near = [attempts.sqp, attempts.barrier], None
+        if attempts.inequalities > BARRIER_FIRST and self._progress.settings.hessian == "exact":
+            near = attempts.sqp_if_near_solution() if PILOT and self._start.kind == "cold" else None
+            if near is None:
+                methods.reverse()
+        yield (leader := near or methods[0](first))
+        yield from self._follow_up(leader)
+        if not (self._paused() and len(self._tried) > 1 and self._tried[-1] is not leader):
+            yield methods[1](first)
+        else:
+            self._deferred = methods[1](first)
 
-    def _new_context(
-        self, point: Point, columns: Columns, warm: bool, barriers: int = 0
-    ) -> tuple[Context, Point]:
-        context = self._context
-        model = scaled(
-            self._model, point, columns if context.settings.scale else None, warm, barriers
+    _deferred: Attempt | None = None
+
+    def _follow_up(self, attempt: Attempt) -> Iterator[Attempt]:
+        """The other method from where this attempt stands, if that is better than the start."""
+        iterate, first = attempt.outcome.iterate, self._starts.first
+        if attempt.is_follow_up or not attempt.has_point or not FOLLOW:
+            return
+        point = self._starts.point_of(iterate)
+        before, after = self._starts.violation(first), self._starts.violation(point)
+        is_lower = point.f < first.f and after < max(before, GAINED**2)
+        is_stuck = attempt.outcome.status is Status.STALLED and after < before
+        if iterate.is_feasible or after <= GAINED * before or is_lower or is_stuck:
+            other = (
+                self._attempts.sqp
+                if isinstance(attempt.method, Barrier)
+                else self._attempts.barrier
+            )
+            follower = other(point)
+            follower.is_follow_up = True
+            yield follower
+
+    def _reserves(self) -> Iterator[Attempt]:
+        attempts, starts = self._attempts, self._starts
+        if self._deferred:
+            yield self._deferred
+        if self._progress.best is None and not self._minima():
+            yield attempts.restoration(starts.first)
+        for distance in RESERVE_DISTANCES:
+            if distance < RESERVE_DISTANCES[-1] and self._minima_agree():
+                continue
+            yield attempts.sqp_from_afar(distance)
+
+    def _paused(self) -> list[Attempt]:
+        return [a for a in self._tried if a.outcome.status is Status.CREEPING]
+
+    def _minima(self) -> list[Attempt]:
+        """The attempts that ended at a minimum of the violation, the least first."""
+        return sorted(
+            (a for a in self._tried if a.outcome.status is Status.INFEASIBLE), key=self._rank
         )
-        hessian = choose_hessian(model, context.settings)
-        self.latest = Context(model, hessian, context.kkt, context.settings, context.progress)
-        point = model.adopt(point, self._model)
-        if context.progress.latest is None:  # something to return if the first QP is cut short
-            context.progress.latest = unmeasured(model, point, np.zeros(model.m))
-        return self.latest, point
 
-    def _run(self, sqp: SQP) -> Outcome:
-        outcome = sqp.run(self._budget)
-        if outcome.info == Info.MAJOR_ITERATIONS_LIMIT:
-            self._paused[outcome] = sqp
-        return outcome
+    def _minima_agree(self) -> bool:
+        violations = [self._rank(attempt)[1] for attempt in self._minima()]
+        return len(violations) > 1 and math.isclose(*violations[:2], rel_tol=SAME_VIOLATION)
 
-    def _sqp(self, x: Vector, columns: Columns, warm: bool = False) -> Outcome:
-        first = self._starts.nearest(x)
-        if isinstance(first, Outcome):
-            return first
-        context, point = self._new_context(first, columns, warm)
-        model, start, n = context.model, self._start, context.model.n
-        noticeable = 10 * context.primal_tolerance[n:] + 1e-13 * np.abs(point.c)
-        if (np.abs(point.shortfall) > noticeable)[model.nonlinear_rows :].any():
-            model.relax_rows(point, model.nonlinear_rows)  # they agree only to within the tolerance
-        y, states = np.zeros(model.m), context.states_at(point)
-        if warm and start.pi is not None and model.has_objective:
-            y = start.pi[model.kept[n:] - n] * model.weight / model.scale[n:]
-        if warm and start.hs is not None:
-            hs = start.hs[model.kept]
-            states = np.where(hs == AT_LOWER, -1, hs == AT_UPPER).astype(np.int8)
-        if warm and start.kind == "hot":
-            context.hessian.recall(getattr(start.memory, "curvature", None))
-        return self._run(SQP(context, point, y, states, warm))
+    def _to_resume(self) -> list[Attempt]:
+        paused = sorted(self._paused(), key=self._rank)
+        if minima := self._minima():
+            least = self._rank(minima[0])[1]
+            return [a for a in paused if a.turns == 1 or self._rank(a) < (1, UNDERCUT * least)]
+        leader = min(self._tried, key=self._rank)
+        return [a for a in paused if a.turns <= OPEN_ROUNDS or a is leader]
 
-    def _feasibility_first(self) -> Outcome:
-        """Reach the constraints before looking at the objective, which may be what leads astray."""
-        first = self._starts.nearest(self._x)
-        if isinstance(first, Outcome):
-            return first
-        context, point = self._new_context(first, Columns.AS_GIVEN, warm=False)
-        if not context.is_nearly_exact(point):
-            outcome = restore(context, point, context.is_nearly_exact)
-            if not context.is_feasible(outcome.iterate.errors):
-                return outcome
-            point = outcome.iterate.point
-        y = np.zeros(context.model.m)
-        return self._run(SQP(context, point, y, context.states_at(point), warm=False))
+    def _rank(self, attempt: Attempt) -> tuple[int, float]:
+        """Feasible points come first, by their objective; then the others, by their violation."""
+        iterate = attempt.outcome.iterate
+        if not attempt.has_point:
+            return 2, 0.0
+        if iterate.is_feasible:
+            return 0, iterate.cost
+        return 1, self._starts.violation(self._starts.point_of(iterate))
 
-    def _barrier(self, is_first: bool) -> Outcome:
-        """As the first rung it spares itself the linear phase, which costs as much as it does."""
-        model = self._model
-        mostly_linear = model.nonlinear_rows <= 0.1 * model.m
-        begin = self._starts.pushed if is_first and not mostly_linear else self._starts.interior
-        first = begin(self._x)
-        if isinstance(first, Outcome):
-            return first
-        context, point = self._new_context(first, Columns.TEMPERED, False, self._inequalities)
-        budget = min(self._budget, BARRIER_BUDGET)
-        outcome = run_barrier(context, point, budget, keep_linear_rows=not is_first)
-        iterate = outcome.iterate
-        if outcome.info == Info.CANNOT_IMPROVE:
-            if iterate.point.violation > 0.5 * max(point.violation, 1.0):
-                return Outcome(Info.CANNOT_SATISFY, iterate)  # no better a start than the user's
-            x = context.model.user_x(iterate.point.x) * model.scale[: model.n]
-            return self._sqp(x, Columns.TEMPERED)
-        if outcome.info == Info.ACCURACY_NOT_REACHED:
-            y = iterate.y * model.has_objective
-            return self._run(SQP(context, iterate.point, y, iterate.states, warm=True))
-        return outcome
+    def _best_outcome(self) -> Outcome:
+        best, minima = min(self._tried, key=self._rank), self._minima()
+        feasible = self._progress.best
+        if feasible is not None and not best.outcome.iterate.is_feasible:
+            return Outcome(Status.STALLED, feasible)
+        if (
+            minima
+            and feasible is None
+            and UNDERCUT * self._rank(minima[0])[1] <= self._rank(best)[1]
+        ):
+            return minima[0].outcome
+        return best.outcome
+
+
+def _is_as_near_as_it_gets(attempt: Attempt) -> bool:
+    """SQP has stalled within rounding of an optimum, and starting over would only come back."""
+    outcome = attempt.outcome
+    is_stalled = (
+        outcome.status is Status.STALLED and isinstance(attempt.method, SQP) and attempt.has_point
+    )
+    return is_stalled and outcome.iterate.is_nearly_optimal

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from pyomo_snopt.arrays import clip
 from pyomo_snopt.info import Info
+from pyomo_snopt.optimality.conditions import constant_terms
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import BASIC, Problem, Solution
 
@@ -12,13 +14,16 @@ from pyomo_snopt.problem import BASIC, Problem, Solution
 def check_constants(problem: Problem, options: Options) -> Solution:
     zeros = np.zeros(problem.m)
     tolerance = options.get("Minor feasibility tolerance")
-    holds = ((problem.lower <= tolerance) & (problem.upper >= -tolerance)).all()
+    violations = np.abs(clip(zeros, problem.lower, problem.upper))
+    units = 1.0 if problem.scale_factors is None else 1.0 / problem.scale_factors
+    unmet = violations > tolerance * np.minimum(violations + constant_terms(problem), units)
     return Solution(
-        Info.OPTIMAL if holds else Info.INFEASIBLE_LINEAR,
+        Info.INFEASIBLE_LINEAR if unmet.any() else Info.OPTIMAL,
         x=zeros,
         pi=zeros,
         rc=zeros,
         objective=problem.ObjAdd,
         active=zeros.astype(int),
         partition=lambda: np.full(problem.m, BASIC),
+        unmet_rows=unmet,
     )

@@ -50,7 +50,10 @@ def violations(problem: Problem, solution: Solution, tolerance: float) -> Vector
     x = solution.x
     with np.errstate(invalid="ignore"):
         excess = np.maximum(problem.lower - x, x - problem.upper)
-        return np.where(excess > tolerance, excess, 0.0)
+        is_violated = excess > tolerance
+    if solution.unmet_rows is not None:
+        is_violated[problem.n :] = solution.unmet_rows
+    return np.where(is_violated, excess, 0.0)
 
 
 def diagnose(

@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 from pyomo_snopt.compiler import compile_model
 from pyomo_snopt.engine import solve
 from pyomo_snopt.engine.kkt import KKT, Curvature, Pattern
-from pyomo_snopt.optimality import measure
 from pyomo_snopt.problem import Functions, Start
 from pyomo_snopt.settings import Settings
+from tests.first_order import measure
 
 HESSIANS = ["exact", "full memory", "limited memory"]
 
@@ -20,6 +20,7 @@ class Recorded(Functions):
 
     def __init__(self, inner):
         self.inner, self.hessian_pattern, self.points = inner, inner.hessian_pattern, []
+        self.needs_linear_rows = inner.needs_linear_rows
 
     def values(self, x):
         self.points.append(x.copy())

@@ -4,9 +4,6 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_snopt.engine.methods.barrier.safeguards import Action, Safeguards
-from pyomo_snopt.engine.methods.barrier.subproblem import BarrierProblem
-from pyomo_snopt.engine.model.scaled import Model, Tally
 from tests.engine.helpers import Case
 
 N = 320
@@ -77,26 +74,3 @@ def test_unbounded_problem_gets_its_verdict():
 def test_a_saddle_is_left():
     case = Case([0] * N, lambda x: sum(v**2 for v in x[1:]) - x[0] ** 2, bounds=(-1, 1))
     assert case.solve().objective == pytest.approx(-1.0)
-
-
-def short_steps(safeguards, trial):
-    """Report short steps until the safeguards acts."""
-    for _ in range(20):
-        action, mu = safeguards.steer(trial, 0.02)
-        if action is not Action.GO_ON:
-            return action, mu
-    return Action.GO_ON, None
-
-
-def test_pilot_softens_rows_that_block_and_raises_mu_otherwise():
-    case = Case([0.5], lambda x: x[0], lambda x: [x[0] ** 2 == 0.25], (0, 1))
-    model = Model(case.problem, Tally())
-    path = BarrierProblem(model, 1e-10)
-    off, on = (path.begin(model.evaluate_fully(np.array([x])), False) for x in (0.9, 0.5))
-    safeguards = Safeguards(path, may_soften=True)
-    assert short_steps(safeguards, off)[0] is Action.FORGET_MULTIPLIERS
-    assert path.penalty > 0
-    safeguards.steer(on, 1.0)
-    assert path.penalty == 0
-    path.mu = 1e-6
-    assert short_steps(safeguards, on) == (Action.RESTATE, pytest.approx(1e-4))

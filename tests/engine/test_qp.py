@@ -18,7 +18,7 @@ def program(hessian, jacobian, gradient, lower, upper, elastic=1e6):
     shift = InertiaCorrection(kkt)
     shift.reset()
     vectors = (np.array(v, float) for v in (gradient, lower, upper, [elastic] * kkt.m))
-    return QP(kkt, shift, *vectors, np.full(len(lower), 1e-9), 1e-9, lambda: None)
+    return QP(kkt, shift, *vectors, np.full(len(lower), 1e-9), 1e-9)
 
 
 def cold(qp):

@@ -6,9 +6,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_snopt.optimality import measure
 from pyomo_snopt.signals import Stop
 from tests.engine.helpers import HESSIANS, Case, hs71
+from tests.first_order import measure
 
 
 @pytest.mark.parametrize("hessian", HESSIANS)
@@ -31,6 +31,7 @@ def test_every_evaluation_respects_bounds_and_linear_rows(hessian):
         lambda x: [sum(x) == 1, x[0] - x[1] >= 0.3, x[2] ** 2 + x[3] ** 2 >= 0.2],
         (1e-3, 0.6),
     )
+    case.functions.needs_linear_rows = True
     assert case.solve(hessian=hessian).info == 1
     points = case.points[:, case.columns]
     assert points.min() >= 1e-3

@@ -100,8 +100,8 @@ def test_major_optimality_tolerance(sn):
 def test_major_feasibility_tolerance(sn):
     def violation_at_the_end(tolerance):
         sn.set("Major feasibility tolerance", tolerance)
-        result = sn.snopta(lambda x: (x**3, 3 * x**2), [1], Flow=0, Fupp=0, ObjRow=None)
-        return abs(result.F[0])
+        result = sn.snopta(lambda x: (1 + x**3, 3 * x**2), [1], Flow=1, Fupp=1, ObjRow=None)
+        return abs(result.F[0] - 1)
 
     assert violation_at_the_end(1e-10) <= 2e-10 < violation_at_the_end(1e-2) <= 2e-2
 

@@ -183,6 +183,8 @@ class Callbacks:
         form = self._form
         x = form.variables(abi.reals(arguments["x"], form.n))
         values = self._recall(x[: form.problem.nnL])
+        if values:
+            self._known["iterate"] = (x[: form.problem.nnL].copy(), *values)
         fObj = values[0] if values else scalar("fObj") / form.objective_factor
         iteration = Iteration(
             major=self.earlier[0] + scalar("nMajor"),

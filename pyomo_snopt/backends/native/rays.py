@@ -11,7 +11,7 @@ from pyomo_snopt.problem import Functions, Problem, Start, Vector
 from pyomo_snopt.settings import Settings
 
 _TOLERANCE = 1e-9
-#: A ray must gain this much, relative to the objective's coefficients, per unit step.
+#: A ray must gain this share of the objective's terms along it.
 _LEAST_GAIN = 1e-6
 
 
@@ -51,8 +51,8 @@ def linear_ray(problem: Problem) -> Vector | None:
     if best.interrupted:
         raise KeyboardInterrupt
     gain = best.objective if problem.maximize else -best.objective
-    costs = np.abs(matrix.data[matrix.indices == problem.iObj])
-    if best.info != Info.OPTIMAL or not gain > _LEAST_GAIN * costs.max(initial=0.0):
+    terms = abs(matrix[[problem.iObj]]) @ np.abs(best.x[: directions.n])
+    if best.info != Info.OPTIMAL or not gain > _LEAST_GAIN * terms[0]:
         return None
     return np.concatenate((np.zeros(first), best.x[: directions.n]))
 

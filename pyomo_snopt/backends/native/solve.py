@@ -3,7 +3,7 @@
 SNOPT's own tests are relative to the sizes of x and pi, and releases have called unbounded and
 infeasible problems optimal. So its INFO 1 must pass the check that the Python engine's does. If it
 does not, the library goes on from that point with tighter tolerances; if that fails too, the INFO
-says what is true instead.
+says what is true instead. Likewise its INFO 11, 12 and 14 stand only with a certificate.
 """
 
 from __future__ import annotations
@@ -20,23 +20,27 @@ from pyomo_snopt.backends.native.driver import Driver, Exit
 from pyomo_snopt.backends.native.form import Form
 from pyomo_snopt.backends.native.library import Library
 from pyomo_snopt.backends.native.logs import Logs
+from pyomo_snopt.backends.native.vetting import Errors, errors_at, has_infeasible_linear_rows
+from pyomo_snopt.backends.settings import engine_settings
 from pyomo_snopt.derivatives.differences import with_differences
 from pyomo_snopt.derivatives.verification import needs_verifying
 from pyomo_snopt.info import Info, describe, exit_code
-from pyomo_snopt.optimality import measure
 from pyomo_snopt.options import Options
 from pyomo_snopt.problem import Monitor, Problem, Solution, Start, Vector
 from pyomo_snopt.reports.output import Output
+from pyomo_snopt.settings import Settings
 
 FEASIBILITY = ("Major feasibility tolerance", "Minor feasibility tolerance")
 OPTIMALITY = "Major optimality tolerance"
 
-#: What the library's tolerances are multiplied by at each further call.
-TIGHTENINGS = (1e-2, 1e-4)
+#: What the library's tolerances are multiplied by at each further call. Its tests are absolute
+#: for small rows, and the last factor is for those.
+TIGHTENINGS = (1e-2, 1e-4, 1e-7)
 #: A point within this factor of the tolerances gets INFO 3, as in SNOPT.
 NEARLY = 100.0
 
 _CLAIMS = (Info.OPTIMAL, Info.FEASIBLE_POINT)
+_LINEAR_INFEASIBILITY = (11, 12, 14)
 # EXIT groups.
 _INFEASIBLE, _UNBOUNDED, _LIMIT, _NUMERICAL, _STOPPED = 10, 20, 30, 40, 70
 _AT_A_GOOD_POINT = (0, _UNBOUNDED, _LIMIT, _NUMERICAL)
@@ -60,8 +64,8 @@ class NativeSolve:
         self._logs = Logs(library, output)
         deadline = perf_counter() + (options.get("Time limit") or math.inf)
         self._callbacks = Callbacks(self._form, start.x, self._logs, monitor, deadline)
-        #: The errors of the last point vetted, as multiples of their tolerances.
-        self._infeasibility = self._suboptimality = math.inf
+        #: Those of the last point vetted.
+        self._errors = Errors()
 
     def run(self) -> Solution:
         with self._callbacks.ctrl_c_deferred(), self._logs.initialized_workspace() as workspace:
@@ -72,6 +76,8 @@ class NativeSolve:
             info, detail = result.info, ""
             if result.info in _CLAIMS:
                 result, info, detail = self._vetted(driver, result)
+            elif result.info in _LINEAR_INFEASIBILITY:
+                info, detail = self._vetted_infeasibility(result)
         solution = self._solution(result, info, detail)
         if self._callbacks.error is not None:
             raise self._callbacks.error
@@ -93,7 +99,7 @@ class NativeSolve:
     def _vetted(self, driver: Driver, result: Exit) -> tuple[Exit, int, str]:
         claim, tightenings = result.info, list(TIGHTENINGS)
         while (error := self._error(result, claim)) > 1.0 and not self._callbacks.halt:
-            if self._infeasibility <= 1.0 and rays.linear_ray(self._problem) is not None:
+            if self._errors.feasibility <= 1.0 and rays.linear_ray(self._problem) is not None:
                 return result, Info.UNBOUNDED, "the library called this unbounded problem optimal"
             if not tightenings or result.info != claim or math.isinf(error):
                 return result, *self._demotion(claim, error)
@@ -106,30 +112,35 @@ class NativeSolve:
     def _error(self, result: Exit, claim: int) -> float:
         """How far a point is from what the library claims, as a multiple of the tolerances."""
         x, pi, _, _ = self._form.restore(result.point)
-        self._infeasibility = self._suboptimality = math.inf
+        self._errors = Errors()
 
         def check() -> None:
             problem = with_differences(self._problem, self._options)
             problem.functions.sharpen()
-            with np.errstate(all="ignore"):
-                residuals = measure(problem, self._within_bounds(x)[: problem.n], pi)
-            tolerance = max(self._options.get(key) for key in FEASIBILITY)
-            infeasibility, suboptimality = residuals.feasibility / tolerance, 0.0
-            if claim == Info.OPTIMAL:
-                if not math.isfinite(residuals.objective):
-                    return
-                suboptimality = residuals.optimality / self._options.get(OPTIMALITY)
-            if math.isfinite(infeasibility + suboptimality):
-                self._infeasibility, self._suboptimality = infeasibility, suboptimality
+            settings = replace(self._settings(), feasible_point=claim == Info.FEASIBLE_POINT)
+            self._errors = errors_at(problem, self._start.x, x, pi, settings)
 
         self._callbacks.guarded(check)
-        return max(self._infeasibility, self._suboptimality)
+        return self._errors.worst
+
+    def _settings(self) -> Settings:
+        """A library is never given second derivatives, but the test may use them."""
+        options = self._options.copy()
+        options.unset("Hessian")
+        return engine_settings(self._problem, options)
+
+    def _vetted_infeasibility(self, result: Exit) -> tuple[int, str]:
+        x = self._form.restore(result.point)[0]
+        if has_infeasible_linear_rows(self._problem, x, self._settings()):
+            return result.info, ""
+        said = f"the library ended with INFO {result.info}"
+        return Info.CANNOT_IMPROVE, f"{said}, but no proof bears out that the linear rows conflict"
 
     def _go_on(self, driver: Driver, result: Exit, factor: float) -> Exit:
         """Call the library again from its last point, with tighter tolerances."""
         options = self._options
-        missed = [*FEASIBILITY] if self._infeasibility > 1.0 else []
-        missed += [OPTIMALITY] if self._suboptimality > 1.0 else []
+        missed = [*FEASIBILITY] if self._errors.feasibility > 1.0 else []
+        missed += [OPTIMALITY] if self._errors.optimality > 1.0 else []
         self._logs.note("pyomo_snopt: that point fails the unscaled check, so the solve goes on.")
         driver.set_options([("Verify level", -1), *((k, options.get(k) * factor) for k in missed)])
         spent = {"Major iterations limit": result.majors, "Iterations limit": result.minors}
@@ -148,9 +159,9 @@ class NativeSolve:
         said = f"the library ended with INFO {claim}, but"
         if math.isinf(error):
             return Info.CANNOT_IMPROVE, f"{said} the functions are undefined at its point"
-        kind = "feasibility" if self._infeasibility == error else "optimality"
+        kind = "feasibility" if self._errors.feasibility == error else "optimality"
         detail = f"{said} its point misses the {kind} tolerance by a factor of {error:.3g}"
-        if self._infeasibility > NEARLY:
+        if self._errors.feasibility > NEARLY:
             return Info.CANNOT_SATISFY, detail
         return Info.ACCURACY_NOT_REACHED if error <= NEARLY else Info.CANNOT_IMPROVE, detail
 
@@ -191,6 +202,7 @@ class NativeSolve:
             ray=ray,
             undefined_points=callbacks.undefined_points,
             last_undefined=callbacks.last_undefined,
+            unmet_rows=self._errors.unmet_rows if result.info in _CLAIMS else None,
             interrupted=callbacks.interrupted,
             seconds={"derivatives": callbacks.seconds},
         )

@@ -30,7 +30,7 @@ class Filter:
         self._blocked, self._blocked_searches = False, 0
 
     def clear(self) -> None:
-        self._entries.clear()
+        self._entries = []
 
     def begin_search(self, violation: float) -> None:
         self._blocked_searches = self._blocked_searches + 1 if self._blocked else 0

@@ -13,13 +13,15 @@ import numpy as np
 from pyomo_snopt.arrays import EPSILON, largest
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.globalization.filter import Filter, Merit
-from pyomo_snopt.engine.model.scaled import Point
 from pyomo_snopt.engine.qp import QP, QPSolution, extend, solve_by_active_set
+from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import Indices, Vector
 
 #: An infeasible point that allows no longer step than this is better left to restoration.
 SHORTEST_WHILE_INFEASIBLE = 1e-4
 SHORTEST = 1e-12
+#: A step of this share of x at most is accepted if it leaves this share of the dual residual.
+VERY_SHORT, RESIDUAL_LEFT = 1e-4, 0.5
 
 
 @dataclass(eq=False)
@@ -74,6 +76,8 @@ def search(
             continue
         if passes(trial):
             return Step(trial, length, length < first)
+        if length == 1.0 and feasible and _is_nearer_stationary(context, point, trial, solution):
+            return Step(trial, 1.0)
         if length == 1.0 and model.nonlinear_rows and trial.violation > 0:
             again, corrected = _corrected(context, point, qp, solution, trial)
             if again is not None and passes(again):
@@ -124,11 +128,27 @@ def _corrected(
     return model.evaluate(landing(context, point, corrected.step, corrected.states)), corrected
 
 
+def _is_nearer_stationary(
+    context: Context, point: Point, trial: Point, solution: QPSolution
+) -> bool:
+    """Judge a very short step by derivatives, which stay accurate where values no longer do.
+
+    So do Hager and Zhang's approximate Wolfe conditions (SIAM J. Optim. 16, 2005).
+    """
+    model = context.model
+    if largest(solution.step / (1.0 + np.abs(point.x))) > VERY_SHORT or not model.differentiate(
+        trial
+    ):
+        return False
+    before, after = (context.iterate(p, solution.y, solution.states) for p in (point, trial))
+    return after.is_feasible and after.dual_residual <= RESIDUAL_LEFT * before.dual_residual
+
+
 def _first_length(context: Context, point: Point, step: Vector) -> float:
-    length = context.step_limit(point.x) / max(context.reach(step), 1e-300)
+    length = context.step_limit(point.x) / max(context.nonlinear_length(step), 1e-300)
     if context.inertia.delta:
         # Where the model is nonconvex, each variable's own size is the safer yardstick.
-        relative = context.reach(step / (1.0 + np.abs(point.x)))
+        relative = context.nonlinear_length(step / (1.0 + np.abs(point.x)))
         length = min(length, context.settings.major_step_limit / max(relative, 1e-300))
     if length < 1.0:
         context.progress.flags += "l"

@@ -9,8 +9,9 @@ import numpy as np
 
 from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.kkt import Curvature
-from pyomo_snopt.engine.model.scaled import Model, Point
+from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import Indices, Vector
+from pyomo_snopt.scaling.model import Model
 from pyomo_snopt.settings import Settings
 
 #: Powell's damping keeps this share of the old curvature along a step.
@@ -24,6 +25,10 @@ class Learned:
 
     root: Vector | None = None
     pairs: tuple[tuple[Vector, Vector], ...] = ()
+
+    def matrix(self) -> Vector:
+        assert self.root is not None
+        return self.root.T @ self.root
 
 
 class ExactHessian:
@@ -214,3 +219,12 @@ def choose_hessian(model: Model, settings: Settings) -> Hessian:
         return ExactHessian(model)
     kind = FullMemory if settings.hessian == "full memory" else LimitedMemory
     return kind(model, settings)
+
+
+def hessian_pattern(model: Model) -> tuple[Indices, Indices]:
+    """The coordinates of the lower triangle that `choose_hessian` will fill."""
+    kind, size = model.source.settings.hessian, model.nonlinear_columns
+    if kind == "exact" or not size:
+        none = np.zeros(0, dtype=np.intp)
+        return model.problem.functions.hessian_pattern or (none, none)
+    return np.tril_indices(size) if kind == "full memory" else (np.arange(size), np.arange(size))

@@ -7,13 +7,15 @@ import numpy as np
 from pyomo_snopt.problem import Indices, Mask, Vector
 
 
-def inner_bounds(lower: Vector, upper: Vector, push: float) -> tuple[Vector, Vector]:
+def inner_bounds(
+    lower: Vector, upper: Vector, push: float, sizes: Vector | float = 1.0
+) -> tuple[Vector, Vector]:
     """Move each finite bound inwards by `push` times its size or the interval's width."""
     if not push:
         return lower.copy(), upper.copy()
     width = upper - lower
     below, above = (
-        np.where(np.isfinite(bound), np.minimum(np.maximum(np.abs(bound), 1.0), width), 0.0)
+        np.where(np.isfinite(bound), np.minimum(np.maximum(np.abs(bound), sizes), width), 0.0)
         for bound in (lower, upper)
     )
     return lower + push * below, upper - push * above

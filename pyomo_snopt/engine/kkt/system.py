@@ -13,13 +13,15 @@ its stiffness k (its row sum in H), and each row's its compliance, the sum of J[
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from time import perf_counter
 
 import numpy as np
 
 from pyomo_snopt.arrays import largest, sum_at
-from pyomo_snopt.engine.kkt.factorizations import DenseMatrix, matrix_for
+from pyomo_snopt.engine.kkt.factorizations import DenseMatrix, Matrix, matrix_for
 from pyomo_snopt.engine.kkt.pattern import Curvature, Pattern
 from pyomo_snopt.problem import Vector
 
@@ -33,25 +35,45 @@ ROUGH = math.inf
 
 
 class KKT:
-    def __init__(
-        self,
-        pattern: Pattern,
-        choice: str = "automatic",
-        note: Callable[[str], None] = lambda line: None,
-    ) -> None:
+    def __init__(self, pattern: Pattern, choice: str = "automatic") -> None:
+        """`choice` is the option Factorization."""
         self.pattern, self.choice = pattern, choice
         self.n, self.m = pattern.n, pattern.m
-        self._matrix = matrix_for(pattern, choice, note)
-        self.is_dense = isinstance(self._matrix, DenseMatrix)
         self._on_diagonal = np.flatnonzero(pattern.hessian_rows == pattern.hessian_columns)
         self._diagonal_columns = pattern.hessian_columns[self._on_diagonal]
-        self.begin_solve()
-
-    def begin_solve(self) -> None:
-        """Forget all that an earlier solve found out, so that it cannot change this one's path."""
+        self._check_time: Callable[[], None] | None = None
+        self._note: Callable[[str], None] | None = None
         self.seconds = 0.0
         #: A multiplier on the regularization, raised when rounding has spoiled the factors.
         self._caution = 1.0
+
+    @contextmanager
+    def in_use(self, check_time: Callable[[], None], note: Callable[[str], None]) -> Iterator[None]:
+        """Serve one solve. Nothing that an earlier one found out may change its path."""
+        self.seconds, self._caution = 0.0, 1.0
+        self._check_time, self._note = check_time, note
+        try:
+            yield
+        finally:
+            self._check_time = self._note = None
+
+    @property
+    def is_dense(self) -> bool:
+        return isinstance(self._matrix, DenseMatrix)
+
+    @cached_property
+    def _matrix(self) -> Matrix:
+        """Ordering takes time, and a square system may never need it."""
+        self._look_at_clock()
+        return matrix_for(self.pattern, self.choice, self._write_note, self._look_at_clock)
+
+    def _look_at_clock(self) -> None:
+        if self._check_time is not None:
+            self._check_time()
+
+    def _write_note(self, line: str) -> None:
+        if self._note is not None:
+            self._note(line)
 
     def load(self, curvature: Curvature, jacobian: Vector, slope: float) -> None:
         """Set H and J. `slope` is the objective's gradient per unit of a typical step."""
@@ -111,6 +133,7 @@ class KKT:
         compliance = self._matrix.squares_times(1.0 / stiffened) + 1e-20 / self.stiffness
         regularization, weak = self._regularization(diagonal, stiffness, compliance)
         while True:
+            self._look_at_clock()
             negative = self._matrix.factor(diagonal + self._caution * regularization, weak, convex)
             # Only rounding gives too few negative pivots, or too many with a convex Hessian.
             spoiled = negative is None or negative < self.m or (negative > self.m and convex)

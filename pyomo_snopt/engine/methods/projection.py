@@ -1,73 +1,90 @@
-"""The nearest point that satisfies the bounds and linear rows, found without any evaluation."""
+"""The linear phase: the nearest point that meets the bounds and linear rows, with no evaluation.
+
+It is a proximal-point method (Rockafellar, SIAM J. Control Optim. 14, 1976). Each pass solves
+
+    minimize  p'Wp / 2  +  price * (the violations of the linear rows at x + p)
+
+with a higher price than the last. If the rows cannot be met, the passes converge to a point of
+least violation, and their multipliers to Farkas's certificate.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyomo_snopt.arrays import clip, largest, max_at
-from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.context import AIM, QP_SHARE, Context
 from pyomo_snopt.engine.kkt.sides import inner_bounds
-from pyomo_snopt.optimality import row_sizes
+from pyomo_snopt.optimality.certificate import proves_infeasible
+from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import Vector
 
-#: The price of violating a row, per unit of the distance moved. It rises with each pass, until
-#: the problem is in effect a phase-one LP.
+#: The price of violating a row, per unit of the distance moved. At the last one the problem is in
+#: effect a phase-one LP.
 FIRST_PRICE, PRICE_GROWTH, LAST_PRICE = 1e6, 1e3, 1e12
 PASSES = 15
 #: Linear variables move more freely, since no start value of theirs picks a local solution.
 LINEAR_VARIABLE_WEIGHT = 1e-2
+#: A pass that removes less than this share of the violation has gained nothing.
+NO_GAIN = 1e-9
 
 
 @dataclass(eq=False)
 class Projection:
     x: Vector
     is_feasible: bool
-    #: If it is not, the multipliers of the least-violation problem.
-    y: Vector
+    #: Multipliers that prove the rows infeasible, if some were found.
+    certificate: Vector | None = None
 
 
 def project(context: Context, x: Vector, push: float = 0.0) -> Projection:
     """With a `push`, make one try at staying that far inside every bound."""
-    model, n = context.model, context.model.n
+    model, n, count = context.model, context.model.n, context.model.nonlinear_rows
     lower, upper = inner_bounds(model.lower, model.upper, push)
-    nonlinear = slice(n, n + model.nonlinear_rows)
-    lower[nonlinear], upper[nonlinear] = -np.inf, np.inf
-    x, y = clip(x, lower[:n], upper[:n]), np.zeros(model.m)
-    if model.m == model.nonlinear_rows:
-        return Projection(x, True, y)
-    entries = np.where(model.rows >= model.nonlinear_rows, model.linear_entries, 0.0)
+    lower[n : n + count], upper[n : n + count] = -np.inf, np.inf
+    x = clip(x, lower[:n], upper[:n])
+    if model.m == count:
+        return Projection(x, True)
+    context.progress.activity = "Reaching the linear rows"
+    entries = np.where(model.rows >= count, model.linear_entries, 0.0)
+    norms = max_at(model.rows, entries, model.m)
+    norms[norms == 0] = 1.0
 
-    def look(x: Vector) -> tuple[Vector, Vector, float]:
-        """Return the values, the rows' violations, and the largest of those relative to size."""
-        c, scale = model.times(entries, x), model.scale[n:]
-        shortfall = clip(c, lower[n:], upper[n:]) - c
-        size = row_sizes(c / scale, model.times(np.abs(entries), np.abs(x)) / scale)
-        return np.concatenate((x, c)), shortfall, largest(shortfall / (scale * size))
+    def look(x: Vector) -> tuple[Point, Vector, float]:
+        """The point, each row's distance from it, and the worst violation over its tolerance."""
+        point, conditions = model.linear_part(x), model.conditions
+        shortfall = np.abs(clip(point.c, lower[n:], upper[n:]) - point.c)
+        allowed = conditions.tolerances * conditions.row_sizes(point).strictest
+        return point, shortfall / norms, largest(shortfall / allowed)
 
-    tolerance = context.settings.minor_feasibility_tolerance
-    values, shortfall, violation = look(x)
-    if violation <= 1e-3 * tolerance:
-        return Projection(x, True, y)
-    row_norms = max_at(model.rows, entries, model.m)
-    row_norms[row_norms == 0] = 1.0
-    origin, price, distance = x, FIRST_PRICE, max(largest(shortfall / row_norms), 1e-6)
+    point, distances, error = look(x)
+    origin, price, first_distance = x, FIRST_PRICE, largest(distances)
     for _ in range(1 if push else PASSES):
+        if error <= (QP_SHARE if x is origin else AIM):
+            break
         # A variable that has come far may have far to go, as the larger one in a big-M row.
-        weights = distance / np.maximum(distance, 10 * np.abs(x - origin)) ** 2
+        reach = max(first_distance, 1e-6)
+        weights = reach / np.maximum(reach, 10 * np.abs(x - origin)) ** 2
         weights[model.nonlinear_columns :] *= LINEAR_VARIABLE_WEIGHT
-        context.kkt.load(context.flat, entries, float(weights.min(initial=1.0)))
+        context.kkt.load(context.no_curvature, entries, float(weights.min(initial=1.0)))
         context.inertia.reset(weights)
-        length = max(largest(shortfall / row_norms), 1e-6)
-        qp = context.quadratic_program(values, lower, upper, np.zeros(n), price / row_norms, length)
+        qp = context.subproblem(point, np.zeros(n), length=max(largest(distances), 1e-6))
+        qp = replace(qp, lower=lower - point.values, upper=upper - point.values)
+        qp.elastic, qp.dual_tolerance = price / norms, 1e-9
         states = np.where(qp.lower > 0, -1, qp.upper < 0).astype(np.int8)
         solution = context.solve(qp, np.zeros(model.m), states)
-        x, y = clip(x + solution.step, lower[:n], upper[:n]), solution.y / price
-        before = float(np.abs(shortfall / row_norms).sum())
-        values, shortfall, violation = look(x)
-        gained = np.abs(shortfall / row_norms).sum() < (1 - 1e-9) * before
-        if violation <= 1e-3 * tolerance or (price >= LAST_PRICE and not gained):
+        x, before = clip(x + solution.step, lower[:n], upper[:n]), distances.sum()
+        point, distances, error = look(x)
+        has_gained = distances.sum() < (1 - NO_GAIN) * before
+        if error > 1.0 and not push:
+            y = solution.y / price
+            conditions = model.conditions
+            margin = AIM * conditions.tolerances * conditions.row_sizes(point).strictest
+            if proves_infeasible(y, model.rows, model.columns, entries, lower, upper, margin):
+                return Projection(x, False, y)
+        if not has_gained and (price >= LAST_PRICE or error <= 1.0):
             break
         price = min(price * PRICE_GROWTH, LAST_PRICE)
-    return Projection(x, violation <= tolerance, y)
+    return Projection(x, error <= 1.0)

@@ -1,8 +1,14 @@
-"""Feasibility restoration: minimize |r|^2 / 2 within the bounds and linear rows.
+"""Feasibility restoration by Levenberg and Marquardt's method.
 
-r holds the violations of the nonlinear rows. The method is Levenberg and Marquardt's, with the
-damping rule of Nielsen. Gauss-Newton steps converge fast to a feasible point; once progress
-slows, second derivatives are added, so that a verdict of infeasibility comes fast as well.
+With v the violations of the nonlinear rows, it minimizes |v|^2 / 2 within the bounds and linear
+rows. A step p solves the QP
+
+    minimize  |the violations of c + Jp|^2 / 2  +  damping * p'Dp / 2
+
+where D holds the squares of J's columns (Moré, The Levenberg-Marquardt algorithm, 1978). The
+damping follows the ratio of the actual to the promised fall, by Nielsen's rule (Damping parameter
+in Marquardt's method, 1999). Gauss-Newton steps converge fast to a feasible point. Once they slow
+down the rows' second derivatives are added, so that a minimum of the violation is found fast too.
 """
 
 from __future__ import annotations
@@ -15,109 +21,128 @@ from pyomo_snopt.arrays import largest, sum_at
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.globalization.line_search import landing
 from pyomo_snopt.engine.kkt import Curvature
-from pyomo_snopt.engine.model.scaled import Point
-from pyomo_snopt.engine.progress import Iterate, Outcome
+from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.qp import QPSolution
-from pyomo_snopt.info import Info
+from pyomo_snopt.engine.termination.pace import Pace
+from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import Vector
 
-#: The violation is stationary when a step promises less than this share of it.
-STATIONARY = 1e-8
-#: It is also given up when this many steps together gain less than the share that follows.
-WINDOW, WINDOW_GAIN = 30, 1e-2
-#: Gauss-Newton counts as slow when a step leaves more than this share.
+#: There is no step when it promises less than this share of the cost.
+NO_PROMISE = 1e-8
+#: The violation is at a minimum when no variable would gain this share of it by moving as far as
+#: its size, its bounds and the rows' curvature allow.
+STATIONARY = 1e-3
+#: Gauss-Newton counts as slow when a step leaves more than this share of the cost.
 SLOW = 0.8
 FIRST_DAMPING, NEGLIGIBLE_DAMPING = 1e-4, 1e-12
-REFUSALS = 40
+#: A step is accepted if it delivers this share of its promise.
+DELIVERED = 1e-4
+#: A step may be this many times the step limit, and be refused this often.
+STEP_ROOM, REFUSALS = 5.0, 40
+#: D is at least this share of its largest entry, for a column that is small and one that is zero.
+SMALL_COLUMN, ZERO_COLUMN = 1e-8, 1e-4
 
 
-def restore(context: Context, point: Point, is_enough: Callable[[Point], bool]) -> Outcome:
-    """End with FEASIBLE_POINT at a point that `is_enough`, or else with the reason."""
-    return _Restoration(context, point).run(is_enough)
+class Restoration:
+    def __init__(
+        self,
+        context: Context,
+        point: Point,
+        pace: Pace | None = None,
+        is_enough: Callable[[Point], bool] = lambda point: False,
+    ) -> None:
+        """It hands over when the rows hold, or sooner at a point that `is_enough`."""
+        self.context, self._point, self._is_enough = context, point, is_enough
+        self.pace = pace or Pace(context, point)
+        self._states, self._y = context.states_at(point), point.shortfall
+        self._penalty = context.per_nonlinear_row(1.0, 0.0)
+        self._metric = np.zeros(context.model.n)
+        self._damping, self._distance, self._is_slow = FIRST_DAMPING, 1.0, False
 
-
-class _Restoration:
-    def __init__(self, context: Context, point: Point) -> None:
-        self.context, self.point = context, point
-        self.states = context.states_at(point)
-        self.y = point.shortfall
-        self.penalty = context.per_nonlinear_row(1.0, 0.0)
-        self.metric = np.zeros(context.model.n)
-        self.damping = FIRST_DAMPING
-        self.distance = 1.0
-
-    def run(self, is_enough: Callable[[Point], bool]) -> Outcome:
-        progress = self.context.progress
-        costs = [self._cost(self.point.shortfall)]
-        while True:
+    def run(self) -> Outcome:
+        context, progress = self.context, self.context.progress
+        while not (context.rows_hold_well(self._point) or self._is_enough(self._point)):
             progress.check_limits()
-            slow = len(costs) > 1 and costs[-1] > SLOW * costs[-2]
-            self._load(second_order=slow and self.context.hessian.is_exact)
-            verdict = self._step(costs[-1])
-            if verdict is not None:
-                return Outcome(verdict, self._iterate())
-            progress.flags += "i"
-            if is_enough(self.point):
-                return Outcome(Info.FEASIBLE_POINT, self._iterate())
-            progress.record(self._iterate(), 1.0)
-            costs.append(self._cost(self.point.shortfall))
-            if len(costs) > self.context.budget:
-                return Outcome(Info.CANNOT_SATISFY, self._iterate())
-            if len(costs) > WINDOW and costs[-1] > (1 - WINDOW_GAIN) * costs[-WINDOW]:
-                return Outcome(Info.INFEASIBLE_NONLINEAR, self._iterate())
+            cost = self._cost(self._point.shortfall)
+            self._load()
+            status = self._step(cost)
+            iterate = self._iterate()
+            if status is None:
+                self._is_slow = self._cost(self._point.shortfall) > SLOW * cost
+                progress.flags += "i"
+                progress.record(iterate, 1.0, restoration=True)
+                status = self.pace.judge(iterate)
+            if status is Status.STALLED and self.pace.has_outgrown(self._point):
+                status = Status.OUTGROWN
+            if status in (Status.STALLED, Status.CREEPING) and self._is_stationary():
+                return Outcome(Status.INFEASIBLE, self._iterate(self._y))
+            if status is not None:
+                return Outcome(status, iterate)
+        return Outcome(Status.HANDS_OVER, self._iterate())
 
-    def _iterate(self) -> Iterate:
-        return self.context.iterate(self.point, self.y, self.states)
+    def _iterate(self, y: Vector | None = None) -> Iterate:
+        """Its multipliers are of the least-violation problem, so they count only as its result."""
+        iterate = self.context.iterate(self._point, 0.0 * self._y, self._states)
+        iterate.y = iterate.y if y is None else y
+        return iterate
 
     def _cost(self, shortfall: Vector) -> float:
-        return 0.5 * float((shortfall * self.penalty).dot(shortfall))
+        return 0.5 * float((shortfall * self._penalty).dot(shortfall))
 
-    def _step(self, cost: float) -> Info | None:
+    def _is_stationary(self) -> bool:
+        model, point, n = self.context.model, self._point, self.context.model.n
+        y = np.where(self._penalty > 0, point.shortfall, self._y)
+        r = np.concatenate((-model.transposed_times(point.jacobian, y), y))
+        room = np.minimum(model.conditions.distances(point, r)[:n], 1.0 + np.abs(point.x))
+        room = np.fmin(room, np.abs(r[:n]) / model.own_curvature(point, y, objective=0.0))
+        return largest(r[:n] * room) <= STATIONARY * self._cost(point.shortfall)
+
+    def _step(self, cost: float) -> Status | None:
         """Move to a better point, or say why there is none."""
-        context, model, point = self.context, self.context.model, self.point
-        growth, undefined = 2.0, False
+        context, model, point = self.context, self.context.model, self._point
+        growth, is_undefined = 2.0, False
         for _ in range(REFUSALS):
             solution, promised = self._solve()
-            if promised <= STATIONARY * cost and solution.solved:
-                if growth > 2.0 or self.damping <= NEGLIGIBLE_DAMPING:
-                    self.y, self.states = solution.y, solution.states
+            if promised <= NO_PROMISE * cost and solution.solved:
+                if growth > 2.0 or self._damping <= NEGLIGIBLE_DAMPING:
+                    self._y, self._states = solution.y, solution.states
                     break
-                self.damping *= 1e-3  # it may be the damping alone that keeps the step short
+                self._damping *= 1e-3  # it may be the damping alone that keeps the step short
                 continue
-            trial = None
-            if promised > 0 and context.reach(solution.step) <= 5 * context.step_limit(point.x):
+            trial, length = None, context.nonlinear_length(solution.step)
+            if promised > 0 and length <= STEP_ROOM * context.step_limit(point.x):
                 trial = model.evaluate(landing(context, point, solution.step, solution.states))
-                undefined = trial is None
+                is_undefined = trial is None
             ratio = 0.0 if trial is None else (cost - self._cost(trial.shortfall)) / promised
-            if trial is not None and ratio > 1e-4 and model.differentiate(trial):
-                self.damping *= max(0.1, 1 - (2 * min(ratio, 1.0) - 1) ** 3)
-                self.point, self.y, self.states = trial, solution.y, solution.states
-                self.distance = max(largest(solution.step), 1e-8)
+            if trial is not None and ratio > DELIVERED and model.differentiate(trial):
+                self._damping *= max(0.1, 1 - (2 * min(ratio, 1.0) - 1) ** 3)
+                self._point, self._y, self._states = trial, solution.y, solution.states
+                self._distance = largest(solution.step) or self._distance
                 return None
             growth *= 2
-            self.damping = max(self.damping, 1e-16) * growth
-        return Info.UNDEFINED_REGION if undefined else Info.INFEASIBLE_NONLINEAR
+            self._damping = max(self._damping, 1e-16) * growth
+        return Status.BLOCKED if is_undefined else Status.STALLED
 
-    def _load(self, second_order: bool) -> None:
-        context, model, point = self.context, self.context.model, self.point
-        curvature = context.flat
-        if second_order:
+    def _load(self) -> None:
+        context, model, point = self.context, self.context.model, self._point
+        curvature = context.no_curvature
+        if self._is_slow and context.hessian.is_exact and model.nonlinear_rows:
             curvature = Curvature(model.hessian(point.x, point.shortfall, objective=0.0))
-        squares = sum_at(model.columns, point.jacobian**2 * self.penalty[model.rows], model.n)
+        squares = sum_at(model.columns, point.jacobian**2 * self._penalty[model.rows], model.n)
         top = largest(squares) or 1.0
-        # Marquardt's scaling, with a memory so that a vanishing column is not set loose at once.
-        floor = np.where(squares > 0, 1e-8, 1e-4) * top
-        self.metric = np.maximum(0.5 * self.metric, np.maximum(squares, floor))
+        floor = np.where(squares > 0, SMALL_COLUMN, ZERO_COLUMN) * top
+        # D halves at most, so that a vanishing column is not set loose at once.
+        self._metric = np.maximum(0.5 * self._metric, np.maximum(squares, floor))
         context.kkt.load(curvature, point.jacobian, 1e-6 * top)
 
     def _solve(self) -> tuple[QPSolution, float]:
         """Return the step and the fall in the cost that its model promises."""
-        context, model, point = self.context, self.context.model, self.point
-        context.inertia.reset(self.damping * self.metric)
-        qp = context.subproblem(point, np.zeros(model.n), length=self.distance)
-        qp.penalty = self.penalty
+        context, model, point = self.context, self.context.model, self._point
+        context.inertia.reset(self._damping * self._metric)
+        qp = context.subproblem(point, np.zeros(model.n), length=self._distance)
+        qp.penalty = self._penalty
         qp.dual_tolerance = 1e-9 * largest(point.shortfall)
-        solution = context.solve(qp, self.y, self.states)
+        solution = context.solve(qp, self._y, self._states)
         product = context.kkt.along(solution.step)
         remaining = self._cost(model.shortfall(point.c + product[model.n :]))
         bent = 0.5 * float(solution.step.dot(product[: model.n]))

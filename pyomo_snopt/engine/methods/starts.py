@@ -1,4 +1,4 @@
-"""The first point of an attempt: within the bounds and linear rows, and where all is defined."""
+"""The first point of an attempt, and the scaling that it works in."""
 
 from __future__ import annotations
 
@@ -8,62 +8,163 @@ import numpy as np
 
 from pyomo_snopt.arrays import clip
 from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.kkt import KKT
 from pyomo_snopt.engine.kkt.sides import inner_bounds
-from pyomo_snopt.engine.methods.projection import project
-from pyomo_snopt.engine.model.scaled import Point
-from pyomo_snopt.engine.progress import Outcome, unevaluated
-from pyomo_snopt.info import Info
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.engine.methods.projection import Projection, project
+from pyomo_snopt.engine.outcome import Iterate, Outcome, Status, unmeasured
+from pyomo_snopt.engine.progress import Progress
+from pyomo_snopt.optimality.conditions import Point
+from pyomo_snopt.problem import Mask, Vector
+from pyomo_snopt.scaling import factors
+from pyomo_snopt.scaling.model import Model
+from pyomo_snopt.scaling.sizes import unequal
 
-#: How far to move an undefined start, relative to 1 + |x|, on each further try.
+#: How far to move an undefined start, relative to each variable's size, on each further try.
 NUDGES = (1e-4, 1e-2, 0.1, 1.0, 1.0, 1.0, 10.0, 10.0)
-#: How far inside its bounds a barrier phase starts, if the linear rows allow.
+#: How far inside its bounds the barrier method starts (Ipopt's bound_push), and how far if the
+#: linear rows must hold and do not allow that.
 PUSHES = (1e-2, 1e-5)
+#: A variable is small below this share of its typical size.
+SMALL = 1e-2
+
+
+class CannotStart(Exception):
+    def __init__(self, outcome: Outcome) -> None:
+        self.outcome = outcome
 
 
 class Starts:
-    def __init__(self, context: Context) -> None:
-        self._context, self._model = context, context.model
+    """Its points are those of `model`, which is in the user's units."""
+
+    def __init__(self, model: Model, x: Vector, kkt: KKT, progress: Progress) -> None:
+        self.model, self.x, self._kkt, self._progress = model, x, kkt, progress
+        has_both = model.nonlinear_columns > 0 and model.m > model.nonlinear_rows
+        self.needs_linear_rows = has_both and model.problem.functions.needs_linear_rows
+        self._linear_rows_have_held = False
+
+    def prepare(self, known_sizes: Vector | None) -> None:
+        """Find a first point where all is defined, and the variables' sizes if they are unknown."""
+        model = self.model
+        point = None if self.needs_linear_rows else model.evaluate_fully(self.x)
+        if point is None:
+            self._reference = model.linear_part(self.x)
+            self.sizes = factors.sizes_at(model, self._reference)
+            factors.calibrate(model, self._reference, self.sizes)
+            point = self._defined_near(self.x)
+        self.first = self._reference = point
+        self.sizes = factors.sizes_at(model, point) if known_sizes is None else known_sizes
+        factors.calibrate(model, point, self.sizes)
+        self.__dict__.pop("_linear_context", None)
+        self._progress.latest = unmeasured(model, point)
+
+    def scaled_at(
+        self, point: Point, sizes: Vector | None = None, barriers: int = 0
+    ) -> tuple[Context, Point]:
+        """A context for an attempt from `point`, and the point in its scaling."""
+        model = self.model
+        if self._progress.settings.scale:
+            sizes = np.maximum(self.sizes, np.abs(point.x)) if sizes is None else sizes
+            scaled = factors.scaled(model, point, sizes, barriers)
+        else:
+            scaled = Model(model.source, model.scale, abs(model.weight))
+        return Context(scaled, self._kkt, self._progress), scaled.adopt(point, model)
+
+    def point_of(self, iterate: Iterate) -> Point:
+        return self.model.adopt(iterate.point, iterate.model)
+
+    def on_linear_rows(self, point: Point) -> Point:
+        if not point.shortfall[self.model.nonlinear_rows :].any():
+            self._linear_rows_have_held = True
+            return point
+        x = self._projected(point.x)
+        if (x == point.x).all():
+            return point
+        return self.model.evaluate_fully(x) or self._defined_near(x, must_project=True)
+
+    def interior(self, point: Point) -> Point:
+        """A point off the bounds. If the functions allow it, the linear rows are left for later."""
+        for push in PUSHES:
+            x, is_usable = self._inside(point.x, push), True
+            if (x == point.x).all() and not self.needs_linear_rows:
+                return point
+            if self.needs_linear_rows:
+                x, projection = self._project(point.x, push)
+                is_usable = projection.is_feasible
+            if is_usable and (inside := self.model.evaluate_fully(x)):
+                return inside
+        return point
+
+    def violation(self, point: Point) -> float:
+        """The sum of the violations in one scaling for all attempts, so that they compare."""
+        return float(np.abs(point.shortfall).dot(self._row_weights))
+
+    def nudged(self, point: Point, size: float) -> Point:
+        """A random point nearby and off the bounds; the same ones come in every run."""
+        x = self._nudged(point.x, size)
+        x = self._projected(x) if self.needs_linear_rows else x
+        return self.model.evaluate_fully(x) or point
+
+    def reversed(self, point: Point, chosen: Mask) -> Point:
+        """Give each chosen variable its typical size if it has vanished, and else make it small."""
+        model, n = self.model, self.model.n
+        origin, room = model.inside_bounds(np.zeros(n)), model.upper[:n] - model.lower[:n]
+        sizes = np.minimum(self.sizes, room) * unequal(n)
+        is_small = np.abs(point.x - origin) < SMALL * sizes
+        inwards = np.where(origin + sizes <= model.upper[:n], 1.0, -1.0)
+        moved = origin + inwards * sizes * np.where(is_small, 1.0, SMALL)
+        x = model.inside_bounds(np.where(chosen, moved, point.x))
+        return model.evaluate_fully(self._projected(x) if self.needs_linear_rows else x) or point
+
+    def _defined_near(self, x: Vector, must_project: bool = False) -> Point:
+        """The linear rows often keep the functions defined, so they are tried first."""
+        first = self._projected(x)
+        point = None if must_project else self.model.evaluate_fully(first)
+        for size in NUDGES:
+            point = point or self.model.evaluate_fully(self._projected(self._nudged(x, size)))
+        if point is None:
+            iterate = unmeasured(self.model, self.model.linear_part(first))
+            raise CannotStart(Outcome(Status.UNDEFINED_AT_START, iterate))
+        return point
+
+    def _projected(self, x: Vector) -> Vector:
+        x, projection = self._project(x, 0.0)
+        if projection.is_feasible:
+            self._linear_rows_have_held = True
+            return x
+        model, y = self._linear_context.model, projection.certificate
+        is_proved = (
+            y is not None and not self._linear_rows_have_held and self._progress.best is None
+        )
+        status = Status.INFEASIBLE_LINEAR if is_proved else Status.STALLED
+        raise CannotStart(Outcome(status, unmeasured(model, model.linear_part(projection.x), y)))
+
+    def _project(self, x: Vector, push: float) -> tuple[Vector, Projection]:
+        if self.model.m == self.model.nonlinear_rows:
+            x = self._inside(x, push)
+            return x, Projection(x, True)
+        context = self._linear_context
+        ratio = (context.model.scale / self.model.scale)[: self.model.n]
+        projection = project(context, x * ratio, push)
+        return projection.x / ratio, projection
+
+    @cached_property
+    def _linear_context(self) -> Context:
+        return self.scaled_at(self.model.linear_part(self._reference.x))[0]
+
+    @cached_property
+    def _row_weights(self) -> Vector:
+        scale = self.scaled_at(self.first)[0].model.scale
+        weights: Vector = (scale / self.model.scale)[self.model.n :]
+        return weights
 
     @cached_property
     def _random(self) -> np.random.Generator:
         return np.random.default_rng(0)
 
-    def nudged(self, x: Vector, size: float) -> Vector:
-        """A random point near x and off the bounds; the same ones come in every run."""
-        moved = x + size * (1 + np.abs(x)) * self._random.uniform(-1, 1, len(x))
-        return self.inside(moved, min(size, 0.1))
+    def _nudged(self, x: Vector, size: float) -> Vector:
+        moves = size * (self.sizes + np.abs(x)) * self._random.uniform(-1, 1, len(x))
+        return self._inside(x + moves, min(size, 0.1))
 
-    def inside(self, x: Vector, push: float) -> Vector:
-        model, n = self._model, self._model.n
-        return clip(x, *inner_bounds(model.lower[:n], model.upper[:n], push))
-
-    def nearest(self, x: Vector) -> Point | Outcome:
-        model = self._model
-        first = project(self._context, x)
-        if not first.is_feasible:
-            return Outcome(Info.INFEASIBLE_LINEAR, unevaluated(model, first.x, first.y))
-        point = model.evaluate_fully(first.x)
-        for size in NUDGES:
-            if point is not None:
-                break
-            projection = project(self._context, self.nudged(x, size))
-            point = model.evaluate_fully(projection.x) if projection.is_feasible else None
-        if point is not None:
-            return point
-        moved = (first.x != x).any()
-        info = Info.UNDEFINED_AT_FIRST_FEASIBLE_POINT if moved else Info.UNDEFINED_AT_START
-        return Outcome(info, unevaluated(model, first.x))
-
-    def interior(self, x: Vector) -> Point | Outcome:
-        """A point off the bounds that satisfies the linear rows."""
-        for push in PUSHES:
-            projection = project(self._context, x, push)
-            point = self._model.evaluate_fully(projection.x) if projection.is_feasible else None
-            if point is not None:
-                return point
-        return self.nearest(x)
-
-    def pushed(self, x: Vector) -> Point | Outcome:
-        """A point off the bounds. Newton steps will reach the linear rows and then keep them."""
-        return self._model.evaluate_fully(self.inside(x, PUSHES[0])) or self.interior(x)
+    def _inside(self, x: Vector, push: float) -> Vector:
+        n, sizes = self.model.n, self.sizes if self._progress.settings.scale else 1.0
+        return clip(x, *inner_bounds(self.model.lower[:n], self.model.upper[:n], push, sizes))

@@ -13,9 +13,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.arrays import clip
+from pyomo_snopt.arrays import clip, largest
 from pyomo_snopt.engine.qp.problem import ABOVE, BELOW, FREE, LOWER, QP, UPPER, QPSolution
 from pyomo_snopt.problem import Indices, Mask, Vector
+
+SOLVE_ERROR = 1e-10
 
 
 def solve_by_active_set(
@@ -36,10 +38,12 @@ def solve_by_active_set(
         if solved is None:
             break
         values, multipliers = qp.respond(*solved)
-        mended = _mend(qp, states, values, multipliers, equality)
+        # A long step carries the error of its solve into every value.
+        margin = qp.primal_tolerance + SOLVE_ERROR * largest(solved[0])
+        mended = _mend(qp, states, values, multipliers, equality, margin)
         wrong = int(np.count_nonzero(mended != states))
         if not wrong:
-            slack = qp.primal_tolerance + 1e-9 * np.abs(target)
+            slack = margin + 1e-9 * np.abs(target)
             if ((np.abs(states) == 1) & ~(np.abs(values - target) <= slack)).any():
                 break  # the active rows contradict each other
             if not np.isfinite(multipliers.sum()):
@@ -93,18 +97,20 @@ def _solve_on(
     return step + change[:n], y - change[n:]
 
 
-def _mend(qp: QP, states: Indices, values: Vector, multipliers: Vector, equality: Mask) -> Indices:
+def _mend(
+    qp: QP, states: Indices, values: Vector, multipliers: Vector, equality: Mask, margin: Vector
+) -> Indices:
     """Hold what crossed a bound, and release what its multiplier pulls away."""
     n = qp.kkt.n
     mended = states.copy()
     below, above = qp.lower - values, values - qp.upper
     free = states == FREE
-    mended[free & (below > qp.primal_tolerance)] = LOWER
-    mended[free & (above > qp.primal_tolerance)] = UPPER
+    mended[free & (below > margin)] = LOWER
+    mended[free & (above > margin)] = UPPER
     mended[(states * multipliers > qp.dual_tolerance) & ~equality] = FREE
     if np.abs(states).max() == 2:
-        mended[(states == BELOW) & (below < -qp.primal_tolerance)] = LOWER
-        mended[(states == ABOVE) & (above < -qp.primal_tolerance)] = UPPER
+        mended[(states == BELOW) & (below < -margin)] = LOWER
+        mended[(states == ABOVE) & (above < -margin)] = UPPER
     y = multipliers[n:]
     too_dear = (np.abs(y) > qp.elastic) & (mended[n:] != FREE)
     if too_dear.any():

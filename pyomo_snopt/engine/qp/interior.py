@@ -48,7 +48,6 @@ def solve_by_interior_point(qp: QP, guess: QPSolution) -> QPSolution:
     iterations = stalls = 0
     while iterations < qp.iterations_limit and stalls < STALLS:
         iterations += 1
-        qp.check_time()
         length = method.advance()
         if not length or largest(method.v[: qp.kkt.n]) > RUNAWAY * qp.length:
             break

@@ -10,7 +10,6 @@ g + (H + shift)p = J'y + z, and are nonnegative on lower bounds.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,8 +33,6 @@ class QP:
     #: How far a bound may be crossed, and how wrong the sign of a multiplier may be.
     primal_tolerance: Vector
     dual_tolerance: Vector | float
-    #: Raises an exception when time is up.
-    check_time: Callable[[], None]
     penalty: Vector | float = 0.0
     #: Roughly how long the step will be; it sets the interior method's first point.
     length: float = 1.0

@@ -2,14 +2,59 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyomo_snopt.arrays import largest, longest_within
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.globalization.line_search import Step
-from pyomo_snopt.engine.model.scaled import Point
+from pyomo_snopt.engine.outcome import FAR, Iterate, Outcome, Status, is_far
 from pyomo_snopt.engine.qp import QP
+from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import Vector
+from pyomo_snopt.scaling.model import Model
+
+
+class Unboundedness:
+    """Gives the verdict on a ray that is proved, or on iterates that have run past the limits."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._has_looked = context, False
+        self._ray: Vector | None = None
+
+    def look_for_ray(self, point: Point) -> None:
+        """Call before the KKT matrix is loaded for the next step."""
+        if not self._has_looked and is_far(self._context.model, point):
+            self._has_looked, self._ray = True, linear_ray(self._context, point)
+
+    def verdict(self, iterate: Iterate, step: Vector) -> Outcome | None:
+        if not iterate.is_feasible:
+            return None
+        # Far out, rounding hides any violation, so only a nearer point can vouch for feasibility.
+        progress, model = self._context.progress, iterate.model
+        if progress.best is not None and self._ray is not None:
+            return Outcome(Status.UNBOUNDED, iterate, self._ray)
+        if not runs_away(model, iterate.point):
+            return None
+        if progress.best is not None:
+            return Outcome(Status.UNBOUNDED, iterate, step)
+        return Outcome(Status.STALLED, replace(iterate, is_feasible=False))
+
+
+def may_be_unbounded(iterate: Iterate) -> bool:
+    model, point = iterate.model, iterate.point
+    return (iterate.is_feasible and is_far(model, point)) or runs_away(model, point)
+
+
+def runs_away(model: Model, point: Point) -> bool:
+    """The user's limits, raised for a model that is large from the start."""
+    settings, yardsticks = model.source.settings, model.conditions.yardsticks
+    objective_unit = max(yardsticks.objective_unit, yardsticks.objective_size / FAR)
+    if point.f < -settings.unbounded_objective * objective_unit:
+        return True
+    units = np.maximum(yardsticks.units[: model.n], yardsticks.sizes / FAR)
+    return largest(point.x / units) > settings.unbounded_step_size
 
 
 def linear_ray(context: Context, point: Point) -> Vector | None:
@@ -26,10 +71,10 @@ def linear_ray(context: Context, point: Point) -> Vector | None:
     lower, upper = (np.where(np.isinf(side), side, 0.0) for side in (model.lower, model.upper))
     lower[: model.nonlinear_columns] = upper[: model.nonlinear_columns] = 0.0
     entries = np.where(model.columns < model.nonlinear_columns, 0.0, model.linear_entries)
-    context.kkt.load(context.flat, entries, 1.0)
+    context.kkt.load(context.no_curvature, entries, 1.0)
     context.inertia.reset(1.0)
-    hard = np.full(model.m, np.inf)
-    qp = context.quadratic_program(np.zeros(len(lower)), lower, upper, gradient, hard, 1.0)
+    hard, exact = np.full(model.m, np.inf), np.full(len(lower), 1e-12)
+    qp = QP(context.kkt, context.inertia, gradient, lower, upper, hard, exact, 1e-12)
     ray = context.solve(qp, np.zeros(model.m), np.zeros(len(lower), dtype=np.int8)).step
     rows = model.times(entries, ray)
     blocked = np.maximum(lower[n:] - rows, rows - upper[n:])
@@ -53,7 +98,7 @@ def follow_ray(context: Context, point: Point, step: Step, qp: QP) -> Step:
     change[model.n :][np.abs(change[model.n :]) < 1e-10 * largest(move)] = 0.0
     room = longest_within(np.zeros(len(change)), change, qp.lower, qp.upper)
     length = 100.0
-    while length < room and not context.runs_away(best):
+    while length < room and not runs_away(model, best):
         trial = model.evaluate(point.x + length * move)
         if trial is None or trial.f > point.f + 0.5 * length * slope:
             break

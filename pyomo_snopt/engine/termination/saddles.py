@@ -8,9 +8,9 @@ import numpy as np
 
 from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.model.scaled import Point
-from pyomo_snopt.engine.progress import Iterate
+from pyomo_snopt.engine.outcome import Iterate
 from pyomo_snopt.engine.qp import QP
+from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import Mask, Vector
 
 #: Curvature above minus this share of the Hessian's size may be an error in the multipliers.
@@ -18,14 +18,16 @@ NEGLIGIBLE = 1e-6
 INVERSE_ITERATIONS = 20
 
 
-def has_loose_bounds(context: Context, iterate: Iterate) -> bool:
+def has_weak_bounds(context: Context, iterate: Iterate) -> bool:
     """Whether the QP holds a bound whose multiplier is zero, and so may hide negative curvature."""
     return bool((_held(context, iterate) != (iterate.states != 0)).any())
 
 
 def _held(context: Context, iterate: Iterate) -> Mask:
     model = context.model
-    binding = np.abs(model.multipliers(iterate.point, iterate.y)) > 1e3 * context.dual_tolerance
+    binding = np.abs(model.multipliers(iterate.point, iterate.y)) > 1e3 * context.dual_tolerance(
+        iterate.point
+    )
     held: Mask = (binding & (iterate.states != 0)) | (model.lower == model.upper)
     return held
 
@@ -40,7 +42,7 @@ def escape(context: Context, iterate: Iterate, qp: QP, loaded_y: Vector) -> Poin
         kkt.load(context.hessian.at(point, iterate.y), point.jacobian, context.slope(point))
     elif not context.inertia.diagonal[
         : context.model.nonlinear_columns
-    ].any() and not has_loose_bounds(context, iterate):
+    ].any() and not has_weak_bounds(context, iterate):
         return None  # the QP's own factors have shown the Hessian to be positive definite
     if kkt.is_convex:
         return None
@@ -82,7 +84,7 @@ def _negative_direction(context: Context, held: Mask) -> Vector | None:
 
 def _feasible_part(context: Context, iterate: Iterate, qp: QP, held: Mask, step: Vector) -> Vector:
     """Project a step onto the linearized constraints, keeping the held ones where they are."""
-    context.kkt.load(context.flat, iterate.point.jacobian, 1.0)
+    context.kkt.load(context.no_curvature, iterate.point.jacobian, 1.0)
     context.inertia.reset(1.0)
     lower, upper = (
         np.where(held, 0.0, side) for side in (np.minimum(qp.lower, 0), np.maximum(qp.upper, 0))

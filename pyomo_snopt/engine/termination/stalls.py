@@ -1,43 +1,46 @@
-"""Notices when the major iteration has stopped getting anywhere, and keeps its best point."""
+"""Notices when the major iteration sets no record at all, and keeps its best feasible point."""
 
 from __future__ import annotations
 
 import math
 
-from pyomo_snopt.engine.progress import Iterate
+from pyomo_snopt.arrays import largest
+from pyomo_snopt.engine.outcome import Iterate
 
 #: Iterations allowed with no new record in the objective, the violation or optimality.
 IDLE_WHEN_FEASIBLE, IDLE_WHEN_INFEASIBLE = 20, 30
 #: A lower objective is no achievement further from feasibility than this.
 NEARLY_FEASIBLE = 1e-3
+#: A record leaves at most these shares of the violation or the dual residual.
+VIOLATION_LEFT, RESIDUAL_LEFT = 0.9, 0.5
+#: Objectives that differ by less than this share are equal.
+SAME_OBJECTIVE = 1e-10
 
 
 class StallDetector:
     def __init__(self) -> None:
-        #: The best feasible iterate.
         self.best: Iterate | None = None
         self.forget_records()
 
     def forget_records(self) -> None:
-        self._objective = self._violation = self._optimality = math.inf
+        self._objective = self._violation = self._residual = math.inf
         self._idle = 0
 
     def note_restoration(self, violation: float) -> None:
         self._violation = violation
 
-    def has_stalled(self, iterate: Iterate, feasible: bool) -> bool:
-        point, errors = iterate.point, iterate.errors
+    def has_stalled(self, iterate: Iterate) -> bool:
+        point, feasible = iterate.point, iterate.is_feasible
         if feasible and self._beats_best(iterate):
             self.best = iterate
         self._idle += 1
-        if errors.feasibility < NEARLY_FEASIBLE and point.f < self._objective - 1e-10 * abs(
-            point.f
-        ):
+        is_lower = point.f < self._objective - SAME_OBJECTIVE * abs(point.f)
+        if is_lower and largest(point.shortfall) < NEARLY_FEASIBLE:
             self._objective, self._idle = point.f, 0
-        if not feasible and point.violation < 0.9 * self._violation:
+        if not feasible and point.violation < VIOLATION_LEFT * self._violation:
             self._violation, self._idle = point.violation, 0
-        if feasible and errors.optimality < 0.5 * self._optimality:
-            self._optimality, self._idle = errors.optimality, 0
+        if feasible and iterate.dual_residual < RESIDUAL_LEFT * self._residual:
+            self._residual, self._idle = iterate.dual_residual, 0
         if self._idle <= (IDLE_WHEN_FEASIBLE if feasible else IDLE_WHEN_INFEASIBLE):
             return False
         self._idle = 0
@@ -47,6 +50,6 @@ class StallDetector:
         if self.best is None:
             return True
         gain = self.best.cost - iterate.cost
-        if abs(gain) > 1e-8 * abs(iterate.cost):
+        if abs(gain) > 100 * SAME_OBJECTIVE * abs(iterate.cost):
             return gain > 0
-        return iterate.errors.optimality < self.best.errors.optimality
+        return iterate.optimality < self.best.optimality

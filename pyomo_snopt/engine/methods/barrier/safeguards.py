@@ -1,76 +1,108 @@
-"""What the barrier method does when its steps get short.
-
-Steps are short for one of two reasons. If mu has fallen too soon, the iterates hug the wrong
-bounds, and it is raised again. If the linearized rows cannot be met within the bounds, the rows
-turn soft: they become a quadratic penalty, which stiffens step by step until they nearly hold.
-"""
+"""What the barrier method does when its steps get short."""
 
 from __future__ import annotations
 
 from enum import Enum, auto
-
-import numpy as np
+from typing import NamedTuple
 
 from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.methods.barrier.subproblem import FIRST_MU, BarrierProblem, Trial
+from pyomo_snopt.problem import Vector
 
-MU_RAISES, SOFTENINGS = 2, 5
-#: The first penalty gives multipliers this many times the gradient.
+
+class Short(NamedTuple):
+    """So many steps in a row that together are shorter than `length`."""
+
+    steps: int
+    length: float
+
+
+JAMMED, HUGGING, HOPELESS = Short(4, 0.1), Short(8, 0.5), (Short(8, 0.01), Short(16, 0.2))
+MU_RAISES = 2
+MU_RAISE = 100.0
+HOLDING = 1e-4
 FIRST_FORCE = 10.0
-#: The barrier has to stand up to those multipliers.
-SOFT_MU = FIRST_FORCE * FIRST_MU
-#: The penalty falls tenfold after a fair step or this many short ones, so many times at most.
-STEPS_PER_STIFFENING, STIFFENINGS = 10, 5
-#: The rows are hard again when this share of their violation is left.
-SOFT_GOAL = 0.01
+SOFT_MU = 1.0
+FAIR_STEP = 0.5
+MOST_SOFTNESS = 1.0
+R_PER_MU = 0.03
+CUT = 0.2
+SOFTENINGS = 3
+STUCK = 4
+RETURNS = 1
+LEFT = 0.01
+MU_SHARE = 0.1
 
 
 class Action(Enum):
     GO_ON = auto()
-    #: The subproblem has changed, and with FORGET_MULTIPLIERS so much that y is worthless.
     RESTATE = auto()
-    FORGET_MULTIPLIERS = auto()
+    SOFTEN = auto()
     GIVE_UP = auto()
 
 
 class Safeguards:
-    def __init__(self, path: BarrierProblem, may_soften: bool) -> None:
-        self._path = path
-        self._raises, self._softenings = MU_RAISES, SOFTENINGS * may_soften
+    def __init__(self, problem: BarrierProblem) -> None:
+        self._problem = problem
+        self._raises_left, self._softenings_left = MU_RAISES, SOFTENINGS * problem.is_soft.any()
+        self.softness = problem.penalty / problem.mu
         self._lengths: list[float] = []
+        self._misses: list[float] = []
+        self._goal, self._returns = 0.0, RETURNS * (not self.softness)
 
-    def steer(self, current: Trial, length: float) -> tuple[Action, float]:
-        """Note a step, perhaps change the path's penalty, and return what to do with which mu."""
+    def holds_mu(self, current: Trial) -> bool:
+        problem = self._problem
+        return bool(self._goal) or largest(current.r) > R_PER_MU * problem.mu
+
+    def after_step(self, current: Trial, length: float, y: Vector) -> tuple[Action, float]:
         self._lengths.append(length)
-        action, mu = self._stiffen(current) if self._path.penalty else self._watch(current)
+        action, mu = self._remedy(current, length, y)
         if action is not Action.GO_ON:
             self._lengths = []
         return action, mu
 
-    def _covered(self, steps: int) -> float:
-        return sum(self._lengths[-steps:]) if len(self._lengths) >= steps else np.inf
+    def _has_been(self, short: Short) -> bool:
+        return (
+            len(self._lengths) >= short.steps and sum(self._lengths[-short.steps :]) < short.length
+        )
 
-    def _watch(self, current: Trial) -> tuple[Action, float]:
-        path = self._path
-        if self._softenings and self._covered(4) < 0.1 and largest(current.residual) > 1e-4:
-            self._softenings, self._stiffenings = self._softenings - 1, STIFFENINGS
-            self._goal = SOFT_GOAL * current.merit.violation
-            force = FIRST_FORCE * max(1.0, largest(current.point.gradient))
-            path.penalty = largest(current.residual) / force
-            return Action.FORGET_MULTIPLIERS, SOFT_MU
-        if self._raises and path.mu < 0.1 * FIRST_MU and self._covered(8) < 0.5:
-            self._raises -= 1
-            return Action.RESTATE, min(100 * path.mu, FIRST_MU)
-        jammed = self._covered(8) < 0.01 or self._covered(16) < 0.2
-        return Action.GIVE_UP if jammed else Action.GO_ON, path.mu
-
-    def _stiffen(self, current: Trial) -> tuple[Action, float]:
-        path = self._path
-        if self._lengths[-1] < 0.5 and len(self._lengths) < STEPS_PER_STIFFENING:
-            return Action.GO_ON, path.mu
-        self._stiffenings -= 1
-        if float(np.abs(current.residual).sum()) < self._goal or self._stiffenings < 0:
-            path.penalty = 0.0
-        else:
-            path.penalty *= 0.1
-        return Action.RESTATE, path.mu
+    def _remedy(self, current: Trial, length: float, y: Vector) -> tuple[Action, float]:
+        problem = self._problem
+        miss, pull = (
+            largest(current.residual + current.r),
+            max(1.0, largest(current.point.gradient)),
+        )
+        if (
+            self._softenings_left
+            and miss > HOLDING
+            and (not length or (not self.softness and self._has_been(JAMMED)))
+        ):
+            self._softenings_left -= 1
+            if self.softness:
+                return Action.SOFTEN, problem.mu
+            cost = (
+                float((current.residual * problem.is_soft).dot(current.residual))
+                / miss
+                * FIRST_FORCE
+                * pull
+            )
+            mu = max(SOFT_MU, MU_SHARE * cost / max(len(current.slacks), 1))
+            self.softness = min(miss / (FIRST_FORCE * pull) / mu, MOST_SOFTNESS)
+            if self._returns:
+                self._returns, self._goal = self._returns - 1, LEFT * miss
+            return Action.SOFTEN, mu
+        if not length:
+            return Action.GIVE_UP, problem.mu
+        if self.holds_mu(current) and length >= FAIR_STEP:
+            if largest(current.r) < self._goal:
+                self._goal = self.softness = 0.0
+                self._misses = []
+                return Action.RESTATE, problem.mu
+            self._misses.append(largest(current.r))
+            if len(self._misses) > STUCK and self._misses[-1] > 0.9 * self._misses[-STUCK - 1]:
+                return Action.GIVE_UP, problem.mu
+            self.softness *= CUT
+        if self._raises_left and problem.mu < 0.1 * FIRST_MU and self._has_been(HUGGING):
+            self._raises_left -= 1
+            return Action.RESTATE, min(MU_RAISE * problem.mu, FIRST_MU)
+        return Action.GIVE_UP if any(map(self._has_been, HOPELESS)) else Action.GO_ON, problem.mu

@@ -1,312 +1,211 @@
-"""The major iteration: solve a QP, test for optimality, search along the step, repeat.
+"""Line-search SQP with a filter (Nocedal and Wright, Numerical Optimization, chapter 18).
 
-When no step can be found, an infeasible iterate goes to restoration, and a feasible one gets a
-fresh Hessian or more damping. When that fails too, the attempt ends and the strategy decides.
+At x, with multipliers y and H the Hessian of the Lagrangian f - y'c or a BFGS model of it:
+
+    1. Solve the QP   min g'p + p'Hp / 2   subject to   lower <= (x + p, c + Jp) <= upper
+       from the last active set, made convex and feasible as `subproblem` describes.
+    2. Stop if x is optimal (`convergence`), or the objective has no lower bound (`rays`).
+    3. Find a step length that the filter accepts (`line_search`), and move x and y that far.
+    4. If there is none: at an infeasible x, restore feasibility (`restoration`); at a feasible
+       one, reset the Hessian or damp the step. When that has failed too often, stop.
+
+The bounds and linear rows hold at the first point, and so at every later one.
 """
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.globalization.filter import Filter
-from pyomo_snopt.engine.globalization.line_search import Step, landing, merit, search, try_extended
-from pyomo_snopt.engine.methods.restoration import restore
+from pyomo_snopt.engine.globalization.line_search import Step, merit, search, try_extended
+from pyomo_snopt.engine.methods.restoration import Restoration
+from pyomo_snopt.engine.methods.sqp.convergence import Convergence
+from pyomo_snopt.engine.methods.sqp.state import State
 from pyomo_snopt.engine.methods.sqp.subproblem import Subproblems
-from pyomo_snopt.engine.model.scaled import Point
-from pyomo_snopt.engine.progress import Iterate, Outcome
+from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.qp import QP, QPSolution
-from pyomo_snopt.engine.termination import saddles
-from pyomo_snopt.engine.termination.rays import follow_ray, linear_ray
+from pyomo_snopt.engine.termination.pace import Pace
+from pyomo_snopt.engine.termination.rays import Unboundedness, follow_ray
 from pyomo_snopt.engine.termination.stalls import StallDetector
-from pyomo_snopt.info import Info
-from pyomo_snopt.problem import Indices, Vector
+from pyomo_snopt.optimality.conditions import Point
 
-#: Estimated derivatives switch to central differences below this optimality error.
+#: Estimated derivatives switch to central differences below this dual residual.
 SHARPEN_BELOW = 1e-3
-#: Optimal iterates that gain nothing, after which the promise of a further gain is ignored.
-IDLE_PASSES = 20
-#: A first-order estimate of the gain overstates it, and may be this many times larger.
-LINEAR_GAIN = 1e4
-#: Variables this large raise the suspicion that the problem is unbounded.
-FAR = 1e6
-SADDLE_ESCAPES = 10
-RESETS = 3
-RESTORATIONS = 30
+#: How often step 4 is tried, at feasible and at infeasible points.
+RESETS, RESTORATIONS = 3, 30
+#: A reset of an exact Hessian makes the step this many times shorter.
+RESET_SHORTENING = 100.0
+#: The k-th restoration should leave this share of the violation, to the power min(k, 3).
+RESTORED_SHARE = 0.1
+#: An extended step may be this many times longer than the last one.
+EXTENSION = 3.0
+#: The violation allowed after leaving a saddle, which was feasible.
+VIOLATION_NEAR_SADDLE = 0.1
+FORGIVE = ARRIVE = EARLIER = EXTEND = FOLLOW = True
 
 
 class SQP:
-    def __init__(
-        self, context: Context, point: Point, y: Vector, states: Indices, warm: bool
-    ) -> None:
-        self.context, self.model, self.progress = context, context.model, context.progress
-        self.point, self.y, self.states, self.warm = point, y, states, warm
-        self.filter = Filter(point.violation, context.settings.violation_limit)
-        self.subproblems = Subproblems(context, point, y, warm)
-        self.stalls = StallDetector()
-        self.length = 0.0
-        self.horizon = FAR * (1.0 + largest(point.x))
-        self.was_feasible = self.sought_ray = self.forgiven = False
-        self.ray: Vector | None = None
-        #: Iterates that passed the optimality test, to fall back on: the latest, and a saddle.
-        self.passed: Iterate | None = None
-        self.saddle: Iterate | None = None
-        self.steps = self.passes = self.escapes = self.resets = self.restorations = 0
+    def __init__(self, context: Context, state: State) -> None:
+        self.context, self._state = context, state
+        self._filter = Filter(state.point.violation, context.settings.violation_limit)
+        self._subproblems = Subproblems(context, state.point, state.y, state.is_warm)
+        self._convergence = Convergence(context, state)
+        self._unboundedness = Unboundedness(context)
+        self._stalls = StallDetector()
+        self.pace = Pace(context, state.point)
+        self._resets = self._restorations = 0
 
-    def run(self, budget: float = math.inf) -> Outcome:
-        """Iterate. After `budget` iterations, pause with INFO 32; a later call goes on."""
-        pause = self.progress.majors + budget
+    def run(self) -> Outcome:
+        """Iterate until there is an outcome. After CREEPING, another call goes on."""
+        self.context.progress.activity = "Solving a QP"
         outcome = None
         while outcome is None:
-            outcome = self._iterate(pause)
-        if outcome.info in (Info.UNBOUNDED, Info.MAJOR_ITERATIONS_LIMIT):
-            return outcome
-        last = outcome.iterate if outcome.info == Info.OPTIMAL else self.passed
-        lowest = self.stalls.best
-        if outcome.info != Info.OPTIMAL and last and lowest:
-            is_beaten = lowest.cost < last.cost - 0.1 * max(1.0, abs(last.cost))
-            last = None if is_beaten else last
-        optimal = [last, self.saddle]
-        best = min(filter(None, optimal), key=lambda iterate: iterate.point.f, default=None)
-        return outcome if best is None else Outcome(Info.OPTIMAL, best)
+            outcome = self._major_iteration()
+        return self._convergence.final(outcome, self._stalls.best)
 
-    def _iterate(self, pause: float) -> Outcome | None:
-        context = self.context
-        arrived = self._arrived()
-        if arrived is not None:
-            self.progress.record(arrived, self.length)
-            return Outcome(Info.OPTIMAL, arrived)
-        if not self.sought_ray and largest(self.point.x) > FAR:
-            self.sought_ray, self.ray = True, linear_ray(context, self.point)
-        qp, solution = self.subproblems.solve(self.point, self.y, self.states)
-        self.states = solution.states
-        iterate = self._assess(solution)
-        feasible, optimal = context.is_feasible(iterate.errors), context.is_optimal(iterate.errors)
-        if feasible and iterate.errors.optimality < SHARPEN_BELOW and self._sharpen():
+    def _major_iteration(self) -> Outcome | None:
+        context, state, convergence = self.context, self._state, self._convergence
+        if ARRIVE and not self._subproblems.damping and (arrived := convergence.arrival()):
+            return Outcome(Status.OPTIMAL, arrived)
+        self._unboundedness.look_for_ray(state.point)
+        qp, solution = self._subproblems.solve(state.point, state.y, state.states)
+        iterate = self._measure(solution)
+        if iterate.is_feasible and iterate.dual_residual < SHARPEN_BELOW and self._sharpen():
             return None
-        self.progress.record(iterate, self.length)
-        if optimal and self._has_settled(iterate, solution):
+        context.progress.record(iterate, state.length)
+
+        if convergence.has_settled(iterate, solution):
             return self._conclude(iterate, qp, solution)
-        if feasible and (outcome := self._unbounded(iterate, solution)):
+        if convergence.is_stuck_at_floor(iterate):
+            return Outcome(Status.STALLED, iterate)
+        if outcome := self._unboundedness.verdict(iterate, solution.step):
             return outcome
-        self.progress.check_limits()
-        if self.progress.majors >= pause:
-            return Outcome(Info.MAJOR_ITERATIONS_LIMIT, iterate)
-        if feasible and solution.is_elastic and self._forgive():
-            return None
-        hopeful = feasible or self.subproblems.reduces_violation(self.point, solution)
-        if not self.stalls.has_stalled(iterate, feasible) and hopeful:
-            step = self._extended_step(qp, solution)
-            step = step or search(context, self.filter, self.point, qp, solution, feasible)
-            if step is not None:
-                self._take(
-                    follow_ray(context, self.point, step, qp) if feasible else step, solution
-                )
-                return None
-        if optimal:
-            return self._conclude(iterate, qp, solution)
-        self.length = 0.0
-        if self._sharpen():
-            return None
-        return self._reset(iterate, solution) if feasible else self._restore(iterate)
+        context.progress.check_limits()
+        if status := self.pace.judge(iterate):
+            return Outcome(status, iterate)
 
-    def _arrived(self) -> Iterate | None:
-        """After a Newton step that has plainly converged, another QP would tell nothing new."""
-        context, last = self.context, self.progress.latest
-        was_newton = (
-            self.length == 1.0
-            and self.steps
-            and not (context.inertia.delta or self.subproblems.damping)
-        )
-        if last is None or not (
-            was_newton and context.hessian.is_exact and self.model.has_objective
-        ):
-            return None
-        before = max(last.errors.optimality, last.errors.violation)
-        if before > 1e-2 or self.saddle is not None:
-            return None
-        iterate = context.iterate(self.point, self.y, self.states)
-        after = max(iterate.errors.optimality, iterate.errors.violation)
-        if after > min(1e-3 * before, 1e-8) or not context.is_optimal(iterate.errors):
-            return None
-        return (
-            iterate
-            if context.kkt.is_convex or not saddles.has_loose_bounds(context, iterate)
-            else None
-        )
+        step = self._find_step(iterate, qp, solution)
+        if step is None:
+            return self._recover(iterate, qp, solution)
+        self._take(step, solution)
+        return None
 
-    def _assess(self, solution: QPSolution) -> Iterate:
+    def _measure(self, solution: QPSolution) -> Iterate:
         """Measure the point with the QP's multipliers, or with the old ones if they fit better."""
-        context, model = self.context, self.model
-        y = solution.y if model.has_objective else self.y
-        iterate = context.iterate(self.point, y, solution.states)
+        context, state = self.context, self._state
+        state.states = solution.states
+        y = solution.y if context.model.has_objective else state.y
+        iterate = context.iterate(state.point, y, solution.states)
         # The old ones can win at a warm start, or when steps wander along a flat direction.
-        may_win = model.m and self.steps not in (1, 2)
-        if (
-            may_win
-            and context.is_feasible(iterate.errors)
-            and not context.is_optimal(iterate.errors)
-        ):
-            earlier = context.iterate(self.point, self.y, solution.states)
-            if earlier.errors.optimality < iterate.errors.optimality:
+        if EARLIER and len(y) and iterate.is_feasible and not iterate.is_optimal:
+            earlier = context.iterate(state.point, state.y, solution.states)
+            if earlier.optimality < iterate.optimality:
                 return earlier
         return iterate
 
-    def _unbounded(self, iterate: Iterate, solution: QPSolution) -> Outcome | None:
-        """Judge a feasible iterate."""
-        context, size = self.context, largest(self.point.x)
-        # Far out, rounding hides any violation, so only a nearer point can vouch for feasibility.
-        self.was_feasible |= size <= self.horizon
-        if self.was_feasible and self.ray is not None:
-            return Outcome(Info.UNBOUNDED, iterate, self.ray)
-        if context.runs_away(self.point):
-            info = Info.UNBOUNDED if self.was_feasible else Info.CANNOT_SATISFY
-            return Outcome(info, iterate, solution.step)
-        return None
-
-    def _forgive(self) -> bool:
-        """Stop chasing the last of a tolerable violation where multipliers do not exist.
-
-        They grow without bound as it shrinks, whereas the rows as they stand have finite ones.
-        """
-        if self.forgiven or not self.steps or not self.point.violation:
-            return False
-        self.forgiven, self.length = True, 0.0
-        self.model.relax_rows(self.point)
-        self.filter.clear()
-        return True
-
     def _sharpen(self) -> bool:
-        model = self.model
-        if model.problem.functions.sharpen() and model.differentiate(self.point):
-            self.progress.flags += "c"
+        model = self.context.model
+        if model.problem.functions.sharpen() and model.differentiate(self._state.point):
+            self.context.progress.flags += "c"
             return True
         return False
 
-    def _has_settled(self, iterate: Iterate, solution: QPSolution) -> bool:
-        """On a flat problem the optimality test passes early, so ask what is left to gain."""
-        context, point, is_exact = self.context, self.point, self.context.hessian.is_exact
-        negligible = context.negligible_gain(point)
-        gained = math.inf if self.passed is None else self.passed.point.f - point.f
-        if gained > negligible:
-            self.passes = 0
-        if gained >= -negligible:
-            self.passed = iterate
-        self.passes += 1
-        if self.passes > IDLE_PASSES and self.passed is iterate:
-            return True
-        # BFGS knows too little of the curvature to be believed, and a fresh matrix nothing.
-        if not is_exact and context.linear_gain(point, iterate.y) > LINEAR_GAIN * negligible:
-            return False
-        at_warm_start = self.warm and not self.steps
-        if iterate.errors.violation > context.settings.major_feasibility_tolerance:
-            return at_warm_start
-        gain = abs(float(point.gradient.dot(solution.step)))
-        return gain <= negligible if is_exact else at_warm_start or gain <= 10 * negligible
-
-    def _conclude(self, iterate: Iterate, qp: QP, solution: QPSolution) -> Outcome | None:
-        if self.progress.is_at_limit():
-            return Outcome(Info.OPTIMAL, iterate)
-        if self._leave_saddle(iterate, qp):
+    def _find_step(self, iterate: Iterate, qp: QP, solution: QPSolution) -> Step | None:
+        context, point, feasible = self.context, iterate.point, iterate.is_feasible
+        if self._stalls.has_stalled(iterate):
             return None
-        return Outcome(Info.OPTIMAL, self._polished(iterate, solution))
-
-    def _polished(self, iterate: Iterate, solution: QPSolution) -> Iterate:
-        """The QP step in hand doubles the correct digits, and lands variables on their bounds."""
-        context, point = self.context, self.point
-        off_bounds = solution.step[solution.states[: self.model.n] != 0].any()
-        sizeable = (np.abs(solution.step) > 1e-8 * (1 + np.abs(point.x))).any()
-        if not (off_bounds or (sizeable and context.hessian.is_exact)):
-            return iterate
-        trial = self.model.evaluate_fully(landing(context, point, solution.step, solution.states))
-        if trial is None:
-            return iterate
-        final = context.iterate(trial, solution.y * self.model.has_objective, solution.states)
-        old, new = iterate.errors, final.errors
-        closer = max(new.feasibility, new.optimality) <= max(old.feasibility, old.optimality)
-        if not (context.is_optimal(new) and (closer or off_bounds)):
-            return iterate
-        self.progress.record(final, 1.0)
-        return final
-
-    def _leave_saddle(self, iterate: Iterate, qp: QP) -> bool:
-        context, f = self.context, iterate.point.f
-        if not context.hessian.is_exact:
-            return False
-        no_better = self.saddle is not None and f >= self.saddle.point.f - 1e-8 * abs(f)
-        if no_better or self.escapes >= SADDLE_ESCAPES:
-            return False
-        point = saddles.escape(context, iterate, qp, self.y)
-        if point is None:
-            return False
-        self.escapes += 1
-        self.saddle, self.passed, self.passes = iterate, None, 0
-        self.point, self.y, self.length = point, iterate.y, 1.0
-        self.states = context.states_at(point)
-        self.subproblems.distance = largest(point.x - iterate.point.x)
-        # The old point was feasible, and there is no call to stray far from feasibility now.
-        self.filter = Filter(point.violation, max(2 * point.violation, 0.1))
-        self.stalls.forget_records()
-        self.progress.flags += "n"
-        return True
-
-    def _extended_step(self, qp: QP, solution: QPSolution) -> Step | None:
-        context = self.context
-        was_shifted = context.inertia.delta and context.hessian.is_exact
-        if not (was_shifted and solution.solved and self.length == 1.0):
+        if FORGIVE and feasible and solution.is_elastic and self._state.may_relax_rows:
             return None
-        radius = min(3 * self.subproblems.distance, context.step_limit(self.point.x))
-        return try_extended(context, self.filter, self.point, qp, solution, radius)
+        if not (feasible or self._subproblems.reduces_violation(point, solution)):
+            return None
+        step = None
+        was_corrected = context.inertia.delta and context.hessian.is_exact
+        if EXTEND and was_corrected and solution.solved and self._state.length == 1.0:
+            radius = min(EXTENSION * self._subproblems.distance, context.step_limit(point.x))
+            step = try_extended(context, self._filter, point, qp, solution, radius)
+        step = step or search(context, self._filter, point, qp, solution, feasible)
+        return follow_ray(context, point, step, qp) if FOLLOW and step and feasible else step
 
     def _take(self, step: Step, solution: QPSolution) -> None:
-        self.subproblems.learn(self.point, solution, step)
-        if self.model.has_objective:
-            self.y = self.y + (step.length if self.y.any() else 1.0) * (solution.y - self.y)
-            self.context.hessian.update(self.point, step.point, self.y)
-        self.point, self.length = step.point, step.length
-        self.steps += 1
+        context, state = self.context, self._state
+        self._subproblems.learn(state.point, solution, step)
+        if context.model.has_objective:
+            state.y = state.y + (step.length if state.y.any() else 1.0) * (solution.y - state.y)
+            context.hessian.update(state.point, step.point, state.y)
+        context.progress.regularization = context.inertia.delta
+        state.point, state.length = step.point, step.length
+        state.steps += 1
+
+    def _conclude(self, iterate: Iterate, qp: QP, solution: QPSolution) -> Outcome | None:
+        """Accept an optimal iterate, unless negative curvature leads to a better point."""
+        point = self._convergence.escape_from_saddle(iterate, qp)
+        if point is None:
+            return Outcome(Status.OPTIMAL, self._convergence.polished(iterate, solution))
+        self._subproblems.distance = float(np.abs(point.x - iterate.point.x).max())
+        self._filter = Filter(point.violation, max(2 * point.violation, VIOLATION_NEAR_SADDLE))
+        self._stalls.forget_records()
+        self._state.jump(point, iterate.y, self.context.states_at(point))
+        return None
+
+    def _recover(self, iterate: Iterate, qp: QP, solution: QPSolution) -> Outcome | None:
+        state = self._state
+        if iterate.is_optimal:
+            return self._conclude(iterate, qp, solution)
+        state.length = 0.0
+        if self._sharpen():
+            return None
+        if self.pace.has_outgrown(state.point):
+            return Outcome(Status.OUTGROWN, iterate)
+        if not iterate.is_feasible:
+            return self._restore(iterate)
+        self._filter.clear()
+        if FORGIVE and solution.is_elastic and state.may_relax_rows:
+            # Multipliers grow without bound as the last of a tolerable violation is chased, whereas
+            # the rows as they stand have finite ones.
+            self.context.model.relax_rows(state.point)
+            state.rows_are_relaxed = True
+            return None
+        return self._reset(iterate, solution)
 
     def _reset(self, iterate: Iterate, solution: QPSolution) -> Outcome | None:
-        self.resets += 1
-        if self.resets > RESETS:
-            info = Info.UNDEFINED_REGION if "D" in self.progress.flags else Info.CANNOT_IMPROVE
-            return Outcome(info, self.stalls.best or iterate)
-        self.filter.clear()
-        self.progress.flags += "R"
+        progress = self.context.progress
+        self._resets += 1
+        if self._resets > RESETS:
+            status = Status.BLOCKED if "D" in progress.flags else Status.STALLED
+            return Outcome(status, self._stalls.best or iterate)
+        progress.flags += "R"
         if not self.context.hessian.reset():
-            self.subproblems.shorten(solution, 100.0)
+            self._subproblems.shorten(solution, RESET_SHORTENING)
         return None
 
     def _restore(self, iterate: Iterate) -> Outcome | None:
-        context, model, entry, best = self.context, self.model, self.point, self.stalls.best
-        self.restorations += 1
-        if self.restorations > RESTORATIONS:
-            return Outcome(Info.CANNOT_IMPROVE if best else Info.CANNOT_SATISFY, best or iterate)
-        self.filter.remember(merit(entry))
+        context, entry, best = self.context, iterate.point, self._stalls.best
+        self._restorations += 1
+        if self._restorations > RESTORATIONS:
+            return Outcome(Status.STALLED, best or iterate)
+        self._filter.remember(merit(entry))
         noise = context.noise(entry)
-        # Ask for more each time, and with no objective to come back to, for everything.
-        goal = 0.1 ** min(self.restorations, 3) * entry.violation * model.has_objective
+        # With no objective to come back to, restoration may as well finish the job.
+        share = RESTORED_SHARE ** min(self._restorations, 3) * context.model.has_objective
 
         def is_enough(point: Point) -> bool:
-            if context.is_nearly_exact(point):
-                return True
-            return point.violation <= goal and self.filter.admits(merit(point), noise)
+            is_lower = point.violation <= share * entry.violation
+            return is_lower and self._filter.admits(merit(point), noise)
 
-        outcome = restore(context, entry, is_enough)
+        outcome = Restoration(context, entry, self.pace, is_enough).run()
         point = outcome.iterate.point
-        if outcome.info != Info.FEASIBLE_POINT:
-            if not context.is_feasible(outcome.iterate.errors):
-                return outcome if best is None else Outcome(Info.CANNOT_IMPROVE, best)
-            # The rows hold to the tolerance and can do no better, so ask no more of them.
-            model.relax_rows(point)
-        if not self.filter.admits(merit(point), noise):
-            self.filter.clear()
-        self.point, self.y, self.length = point, np.zeros(model.m), 1.0
-        self.states = context.states_at(point)
-        self.stalls.note_restoration(point.violation)
-        self.subproblems = Subproblems(context, point, self.y, warm=False)
+        if not self._filter.admits(merit(point), noise):
+            self._filter.clear()
+        self._state.jump(point, np.zeros(context.model.m), context.states_at(point))
+        self._stalls.note_restoration(point.violation)
+        self._subproblems = Subproblems(context, point, self._state.y, warm=False)
         context.hessian.reset()
-        return None
+        if outcome.status is Status.HANDS_OVER:
+            return None
+        if outcome.status in (Status.CREEPING, Status.OUTGROWN):
+            return outcome
+        if outcome.iterate.is_feasible:
+            context.model.relax_rows(point)  # they can do no better, so ask no more of them
+            return None
+        return outcome if best is None else Outcome(Status.STALLED, best)

@@ -13,8 +13,8 @@ import numpy as np
 from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.globalization.line_search import Step
-from pyomo_snopt.engine.model.scaled import Point
 from pyomo_snopt.engine.qp import QP, QPSolution
+from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import Indices, Vector
 
 ELASTIC_GROWTH = 100.0
@@ -42,7 +42,7 @@ class Subproblems:
             context.kkt.load(context.hessian.at(point, y), point.jacobian, context.slope(point))
         else:  # the shortest step that satisfies the linearized rows
             self.damping = 1e-3 / (1.0 + largest(point.x))
-            context.kkt.load(context.flat, point.jacobian, self.damping)
+            context.kkt.load(context.no_curvature, point.jacobian, self.damping)
         dampings, raises = 2 * model.has_objective, 1
         while True:
             qp, solution = self._convexified(point, y, states)
@@ -74,7 +74,9 @@ class Subproblems:
         """Adjust the damping to how the line search from `point` went."""
         context = self._context
         moved = step.point.x - point.x
-        length = context.reach(moved) if context.model.nonlinear_columns else largest(moved)
+        length = (
+            context.nonlinear_length(moved) if context.model.nonlinear_columns else largest(moved)
+        )
         self.distance = max(length, 1e-8)
         if not step.was_cut:
             self.damping *= 0.1
@@ -115,7 +117,9 @@ class Subproblems:
     def _damp_long_step(self, point: Point, solution: QPSolution) -> bool:
         context = self._context
         limit = context.step_limit(point.x)
-        reach = context.reach(solution.step) if solution.solved else largest(solution.step)
+        reach = (
+            context.nonlinear_length(solution.step) if solution.solved else largest(solution.step)
+        )
         if reach <= FAR_TOO_LONG * limit:
             return False
         self.shorten(solution, reach / limit - 1)

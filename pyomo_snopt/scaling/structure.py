@@ -52,6 +52,11 @@ class Structure:
         entries[self.slots] = 0.0
         return cost, entries
 
+    def entry_ratios(self, scale: Vector) -> Vector:
+        """What each entry is multiplied by when `scale` multiplies the variables and rows."""
+        ratios: Vector = scale[self._matrix.shape[1] :][self.rows] / scale[self.columns]
+        return ratios
+
     def times(self, entries: Vector, x: Vector) -> Vector:
         self._matrix.data = entries
         result: Vector = self._matrix @ x

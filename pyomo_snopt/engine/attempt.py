@@ -1,0 +1,197 @@
+"""One attempt at a problem: a method from a start, through its hand-overs and rescalings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.methods.barrier.method import Barrier
+from pyomo_snopt.engine.methods.newton.method import Newton
+from pyomo_snopt.engine.methods.newton.system import SquareSystem
+from pyomo_snopt.engine.methods.restoration import Restoration
+from pyomo_snopt.engine.methods.sqp.method import SQP
+from pyomo_snopt.engine.methods.sqp.pilot import state_near_solution
+from pyomo_snopt.engine.methods.sqp.state import State
+from pyomo_snopt.engine.methods.starts import CannotStart, Starts
+from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
+from pyomo_snopt.engine.progress import Progress
+from pyomo_snopt.engine.termination.pace import first_patience
+from pyomo_snopt.optimality.conditions import Point
+from pyomo_snopt.problem import AT_LOWER, AT_UPPER, Mask, Start, Vector
+from pyomo_snopt.scaling import factors
+
+Method = SQP | Barrier | Newton | Restoration
+
+#: How often one turn of an attempt may change its scaling.
+RESCALINGS = 20
+#: A rescaling leaves each variable at least this share of its size.
+LEAST_SIZE_LEFT = 1e-2
+#: Linear rows that miss by this many times a QP's tolerance agree only to within the user's.
+NOTICEABLE = 20.0
+
+
+class Attempt:
+    def __init__(self, attempts: Attempts, begin: Callable[[], Method]) -> None:
+        self._attempts, self._begin = attempts, begin
+        self.method: Method | None = None
+        self.began_with: type[Method] | None = None
+        self.outcome: Outcome
+        #: The work allowed without progress.
+        self.patience = first_patience(attempts.inequalities, attempts.progress)
+        self.turns = 0
+        self.is_follow_up = False
+
+    @property
+    def has_point(self) -> bool:
+        """Whether it has ended at a point that another attempt could go on from."""
+        iterate = self.outcome.iterate
+        has_run_off = self._attempts.progress.best is None and iterate.is_far
+        return not (math.isnan(iterate.point.f) or has_run_off)
+
+    def run(self, minors: float = math.inf) -> Outcome:
+        """Take a turn, of at most so many factorizations. After CREEPING, another turn goes on."""
+        progress = self._attempts.progress
+        progress.flags += "r" * bool(progress.history)
+        self.turns += 1
+        progress.end_of_turn = progress.minors + minors
+        try:
+            self.outcome = self._turn()
+        except CannotStart as refusal:
+            self.outcome = refusal.outcome
+        return self.outcome
+
+    def _turn(self) -> Outcome:
+        method, rescalings = self.method or self._begin(), 0
+        self.began_with = self.began_with or type(method)
+        while True:
+            self.method, self._attempts.latest = method, method.context
+            method.pace.allow(self.patience)
+            outcome = method.run()
+            if outcome.status is Status.HANDS_OVER:
+                method = _finishing(method, outcome.iterate)
+            elif outcome.status is Status.OUTGROWN and rescalings < RESCALINGS:
+                rescalings += 1
+                method = self._attempts.rescaled(method, outcome.iterate)
+            else:
+                return outcome
+
+
+def _finishing(method: Method, iterate: Iterate) -> SQP:
+    """SQP finishes what another method cannot. Restoration's multipliers are no use to it."""
+    context, is_warm = method.context, not isinstance(method, Restoration)
+    states = iterate.states if is_warm else context.states_at(iterate.point)
+    return SQP(
+        context, State(iterate.point, iterate.y * context.model.has_objective, states, is_warm)
+    )
+
+
+class Attempts:
+    """Makes the attempts of one solve. Points are in the user's units, as those of `starts` are."""
+
+    def __init__(self, starts: Starts, progress: Progress) -> None:
+        self.starts, self.progress = starts, progress
+        model = starts.model
+        is_bounded = np.isfinite(model.lower) | np.isfinite(model.upper)
+        self.inequalities = int(np.count_nonzero(is_bounded & (model.lower < model.upper)))
+        #: The context of the method that ran last.
+        self.latest: Context | None = None
+
+    def newton(self, system: SquareSystem, by_blocks: bool) -> Attempt:
+        starts = self.starts
+        return Attempt(self, lambda: Newton(*starts.scaled_at(starts.first), system, by_blocks))
+
+    def barrier(self, point: Point) -> Attempt:
+        def begin() -> Barrier:
+            starts = self.starts
+            context, inside = starts.scaled_at(starts.interior(point), barriers=self.inequalities)
+            return Barrier(context, inside, starts.needs_linear_rows)
+
+        return Attempt(self, begin)
+
+    def sqp(self, point: Point) -> Attempt:
+        return Attempt(self, lambda: self._cold_sqp(point))
+
+    def sqp_if_near_solution(self) -> Attempt | None:
+        starts = self.starts
+        context, point = starts.scaled_at(starts.first)
+        state = state_near_solution(context, point)
+        if state is None:
+            return None
+        if starts.needs_linear_rows and point.shortfall[context.model.nonlinear_rows :].any():
+            return self.sqp(starts.first)
+        return Attempt(self, lambda: SQP(context, state))
+
+    def sqp_from_afar(self, distance: float) -> Attempt:
+        """From a random point. A far one is scaled by its values alone, in case sizes misled."""
+        first = self.starts.first
+        sizes = np.maximum(np.abs(first.x), 1.0) if distance >= 1.0 else None
+        return Attempt(self, lambda: self._cold_sqp(self.starts.nudged(first, distance), sizes))
+
+    def sqp_with_reversed(self, optimum: Iterate, chosen: Mask) -> Attempt:
+        """From an optimum with some variables moved, and all the others' states kept."""
+
+        def begin() -> SQP:
+            starts = self.starts
+            moved = starts.reversed(starts.point_of(optimum), chosen)
+            context, point = starts.scaled_at(moved)
+            states = optimum.states.copy()
+            states[: len(chosen)][chosen] = 0
+            return SQP(context, State(point, np.zeros(context.model.m), states))
+
+        return Attempt(self, begin)
+
+    def restoration(self, point: Point) -> Attempt:
+        return Attempt(self, lambda: Restoration(*self._on_linear_rows(point)))
+
+    def warm(self, start: Start) -> Attempt:
+        return Attempt(self, lambda: self._warm_sqp(start))
+
+    def rescaled(self, method: Method, iterate: Iterate) -> Method:
+        """The same method at the same iterate, in a scaling made there."""
+        starts, model = self.starts, self.starts.model
+        point = starts.point_of(iterate)
+        old_sizes = (model.scale / iterate.model.scale)[: model.n]
+        sizes = np.maximum(factors.sizes_at(model, point), LEAST_SIZE_LEFT * old_sizes)
+        self.progress.flags += "s"
+        if isinstance(method, Barrier):
+            context, point = starts.scaled_at(point, sizes, self.inequalities)
+            return Barrier(context, point, method.keeps_linear_rows, method)
+        context, point = starts.scaled_at(point, sizes)
+        if isinstance(method, Restoration):
+            return Restoration(context, point)
+        context.hessian.recall(method.context.hessian.learned())
+        y = context.model.adopt_multipliers(iterate.y, iterate.model)
+        return SQP(context, State(point, y, iterate.states))
+
+    def _cold_sqp(self, point: Point, sizes: Vector | None = None) -> SQP:
+        context, point = self._on_linear_rows(point, sizes)
+        return SQP(context, State(point, np.zeros(context.model.m), context.states_at(point)))
+
+    def _warm_sqp(self, start: Start) -> SQP:
+        context, point = self._on_linear_rows(self.starts.first)
+        model, n = context.model, context.model.n
+        kept = model.source.structure.kept
+        y = np.zeros(model.m)
+        if start.pi is not None and model.has_objective:
+            y = start.pi[kept[n:] - n] * model.weight / model.scale[n:]
+        if start.hs is None:
+            states = context.states_at(point)
+        else:
+            hs = start.hs[kept]
+            states = np.where(hs == AT_LOWER, -1, hs == AT_UPPER).astype(np.int8)
+        if start.kind == "hot":
+            context.hessian.recall(getattr(start.memory, "curvature", None))
+        return SQP(context, State(point, y, states, is_warm=True))
+
+    def _on_linear_rows(self, point: Point, sizes: Vector | None = None) -> tuple[Context, Point]:
+        context, point = self.starts.scaled_at(self.starts.on_linear_rows(point), sizes)
+        model = context.model
+        missed = np.abs(point.shortfall[model.nonlinear_rows :])
+        if missed.any():
+            allowed = context.primal_tolerance(point)[model.n + model.nonlinear_rows :]
+            if (missed > NOTICEABLE * allowed).any():
+                model.relax_rows(point, model.nonlinear_rows)
+        return context, point

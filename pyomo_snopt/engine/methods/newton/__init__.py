@@ -1,0 +1,1 @@
+"""Newton's method for square systems: as many equations as free variables."""

@@ -1,0 +1,156 @@
+"""Damped Newton's method for F(x) = 0 within bounds, where F holds the equality rows.
+
+    1. Factor J by LU, and solve J p = -F(x).
+    2. Try x + a p for a = 1, 1/2, ..., with each variable stopped short of its bounds.
+    3. Accept it if the next Newton correction, J^-1 F(x + a p), is shorter than p. That is
+       Deuflhard's natural monotonicity test (Newton Methods for Nonlinear Problems, section 3.3),
+       which does not depend on the rows' units. Accept it also if it lowers the residual.
+
+The KKT matrix would square J's condition number, and flowsheets cannot afford that. With an
+objective, the multipliers solve J'y = g.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from pyomo_snopt.arrays import clip, largest
+from pyomo_snopt.engine.context import AIM, Context
+from pyomo_snopt.engine.methods.newton.blocks import stages
+from pyomo_snopt.engine.methods.newton.system import SquareSystem
+from pyomo_snopt.engine.outcome import Iterate, Outcome, Status, unmeasured
+from pyomo_snopt.engine.termination.pace import Pace
+from pyomo_snopt.optimality.conditions import Point
+from pyomo_snopt.problem import Vector
+
+#: A variable that would cross a bound goes this share of the way there.
+TO_BOUNDARY = 0.99
+#: A step of length a must shorten the correction or the residual by this share of a.
+DECREASE = 0.01
+SHORTEST = 1e-6
+#: The method has stalled when this many steps together are shorter than the second figure.
+SHORT_STEPS, COVERED = 6, 0.1
+#: Once the rows hold, steps go on while they cut the correction by this factor.
+FAST = 0.25
+#: The steps allowed to one stage, and the multiple of the tolerance that it must reach.
+STAGE_STEPS, STAGE_ERROR = 50, 1e4
+NATURAL = RESIDUAL = True
+
+
+class Newton:
+    def __init__(
+        self, context: Context, point: Point, system: SquareSystem, by_blocks: bool
+    ) -> None:
+        self.context, self._system, self._point = context, system, point
+        self._by_blocks = by_blocks
+        self.pace = Pace(context, point)
+        self._states = -(context.model.lower == context.model.upper).astype(np.int8)
+
+    def run(self) -> Outcome:
+        if self._by_blocks and not self._solve_stages():
+            return Outcome(Status.STALLED, unmeasured(self.context.model, self._point))
+        progress = self.context.progress
+        progress.activity = "Newton's method"
+        iterate = self._record(0.0)
+        for length in self._steps(self._system):
+            iterate = self._record(length)
+            if self.pace.judge(iterate) is Status.CREEPING:
+                break
+            if not iterate.is_feasible:
+                progress.check_limits()
+            elif progress.majors_left <= 0:
+                break
+        return self._outcome(iterate)
+
+    def _solve_stages(self) -> bool:
+        """Solve stage after stage, so that no row is linearized far from its inputs' values."""
+        context, first = self.context, self._point
+        context.progress.activity = "Newton's method, block by block"
+        for rows, columns in stages(self._system):
+            stage = SquareSystem(context.model, rows, columns)
+            for _ in islice(self._steps(stage), STAGE_STEPS):
+                pass
+            if self._error(stage) > STAGE_ERROR:
+                return False
+        return self._point is not first
+
+    def _steps(self, system: SquareSystem) -> Iterator[float]:
+        """Move until the system holds or no step is found, and yield the length of each step."""
+        context, lengths, last_size = self.context, [], np.inf
+        while (error := self._error(system)) > AIM**3:
+            point = self._point
+            sizes = np.maximum(np.abs(point.x), 1.0)[system.columns]
+            context.progress.check_time()
+            if not system.factor(point.jacobian, sizes):
+                return
+            context.progress.minors += 1
+            step = system.solve(point.shortfall[system.rows])
+            size = float(np.linalg.norm(step / sizes))
+            holds = error <= 1.0
+            if not np.isfinite(size) or (holds and size > FAST * last_size):
+                return
+            length = self._search(system, step, sizes, 1.0 if holds else SHORTEST)
+            if not length:
+                return
+            yield length
+            last_size = size
+            lengths.append(length)
+            if len(lengths) >= SHORT_STEPS and sum(lengths[-SHORT_STEPS:]) < COVERED:
+                return
+            if self._error(system) <= AIM**2:
+                return
+
+    def _search(self, system: SquareSystem, step: Vector, sizes: Vector, shortest: float) -> float:
+        model, point, columns = self.context.model, self._point, system.columns
+        x = point.x[columns]
+        lower, upper = model.lower[columns], model.upper[columns]
+        near = x + TO_BOUNDARY * (lower - x), x + TO_BOUNDARY * (upper - x)
+        correction = np.linalg.norm(step / sizes)
+        residual = np.linalg.norm(point.shortfall[system.rows] / system.row_norms)
+        length = 1.0
+        while length >= shortest:
+            moved, target = point.x.copy(), x + length * step
+            # A variable that all but lands on its bound belongs there.
+            inside = clip(target, lower, upper)
+            lands = np.abs(target - inside) <= AIM**2 * np.abs(step)
+            moved[columns] = np.where(lands & (length == 1.0), inside, clip(target, *near))
+            trial = model.evaluate(moved)
+            if trial is None:
+                self.context.progress.flags += "D"
+            else:
+                left, share = trial.shortfall[system.rows], 1 - DECREASE * length
+                is_better = (
+                    RESIDUAL and np.linalg.norm(left / system.row_norms) <= share * residual
+                ) or (NATURAL and np.linalg.norm(system.solve(left) / sizes) <= share * correction)
+                if is_better and model.differentiate(trial):
+                    self._point = trial
+                    return length
+            length *= 0.5
+        return 0.0
+
+    def _error(self, system: SquareSystem) -> float:
+        """The worst violation, as a multiple of its tolerance."""
+        conditions = self.context.model.conditions
+        return largest((conditions.violations(self._point) / conditions.tolerances)[system.rows])
+
+    def _record(self, length: float) -> Iterate:
+        iterate = self.context.iterate(self._point, np.zeros(self.context.model.m), self._states)
+        self.context.progress.flags += "N"
+        self.context.progress.record(iterate, length)
+        return iterate
+
+    def _outcome(self, iterate: Iterate) -> Outcome:
+        context, system, point = self.context, self._system, self._point
+        if not iterate.is_feasible:
+            return Outcome(Status.STALLED, iterate)
+        sizes = np.maximum(np.abs(point.x), 1.0)[system.columns]
+        if context.model.has_objective and system.factor(point.jacobian, sizes):
+            y = np.zeros(context.model.m)
+            y[system.rows] = system.solve_transposed(point.gradient[system.columns])
+            if np.isfinite(y.sum()):
+                iterate = context.iterate(point, y, self._states)
+                context.progress.record(iterate, 0.0)
+        return Outcome(Status.OPTIMAL if iterate.is_optimal else Status.HANDS_OVER, iterate)

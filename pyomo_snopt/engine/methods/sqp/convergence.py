@@ -1,0 +1,156 @@
+"""When SQP stops at an iterate that passes the test of optimality.
+
+On a flat problem the test passes early, so the iteration goes on until the QP promises a
+negligible gain or a negligible step. A saddle point is then left, and at a minimum the QP step in
+hand is taken as a last polish.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyomo_snopt.engine.context import AIM, Context
+from pyomo_snopt.engine.globalization.line_search import landing
+from pyomo_snopt.engine.methods.sqp.state import State
+from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
+from pyomo_snopt.engine.qp import QP, QPSolution
+from pyomo_snopt.engine.termination import saddles
+from pyomo_snopt.optimality.conditions import Point
+from pyomo_snopt.problem import Vector
+
+#: Optimal iterates that gain nothing, after which the promise of a further gain is ignored.
+IDLE_PASSES = 5
+#: BFGS may overstate the curvature, so the gain to first order must be small as well. It
+#: overstates the true gain, and may be this many times the negligible one.
+LINEAR_GAIN = 1e4
+#: BFGS goes on to this share of the tolerance, so that a warm start from its end passes at once.
+INSIDE = 0.3
+SADDLE_ESCAPES = 10
+#: Newton's method has plainly converged when one step takes the residual from below the first
+#: figure to below the second, and cuts it by the third.
+NEAR, CONVERGED, QUADRATIC_CUT = 1e-2, 1e-8, 1e-3
+#: An iterate that passed the test is no solution if a later one is lower by this share.
+BEATEN = 0.1
+
+
+class Convergence:
+    def __init__(self, context: Context, state: State) -> None:
+        self._context, self._state = context, state
+        #: Iterates that passed the test, to fall back on: the latest, and the last saddle.
+        self._passed: Iterate | None = None
+        self._saddle: Iterate | None = None
+        self._idle_passes = self._passes_at_floor = self._escapes = 0
+
+    def arrival(self) -> Iterate | None:
+        """The point of a Newton step that has plainly converged. Another QP would tell nothing."""
+        context, state, last = self._context, self._state, self._context.progress.latest
+        was_newton = state.steps and state.length == 1.0 and not context.inertia.delta
+        if not (was_newton and context.hessian.is_exact and context.model.has_objective):
+            return None
+        if last is None or last.residual > NEAR or self._saddle is not None:
+            return None
+        iterate = context.iterate(state.point, state.y, state.states)
+        if not iterate.is_optimal or iterate.residual > min(
+            QUADRATIC_CUT * last.residual, CONVERGED
+        ):
+            return None
+        if not context.kkt.is_convex and saddles.has_weak_bounds(context, iterate):
+            return None
+        context.progress.record(iterate, state.length)
+        return iterate
+
+    def has_settled(self, iterate: Iterate, solution: QPSolution) -> bool:
+        if not iterate.is_optimal:
+            return False
+        context, point = self._context, iterate.point
+        negligible = context.negligible_gain(point)
+        gained = math.inf if self._passed is None else self._passed.point.f - point.f
+        self._idle_passes = 0 if gained > negligible else self._idle_passes + 1
+        if gained >= -negligible:
+            self._passed = iterate
+        if self._idle_passes >= IDLE_PASSES and self._passed is iterate:
+            return True
+        is_short = self._is_negligible(point, solution.step)
+        gain = abs(float(point.gradient.dot(solution.step)))
+        if context.hessian.is_exact:
+            return is_short or gain <= negligible
+        if self._state.is_warm and not self._state.steps:
+            return True  # a fresh matrix knows nothing, so its step promises nothing either
+        is_level = self._linear_gain(iterate) <= LINEAR_GAIN * negligible
+        is_well_inside = iterate.optimality <= INSIDE * context.settings.major_optimality_tolerance
+        return is_well_inside and (is_short or (is_level and gain <= 10 * negligible))
+
+    def is_stuck_at_floor(self, iterate: Iterate) -> bool:
+        """Rounding differs from point to point, so a few more steps may yet pass the test."""
+        self._passes_at_floor += iterate.is_at_floor
+        return iterate.is_at_floor and self._passes_at_floor > IDLE_PASSES
+
+    def escape_from_saddle(self, iterate: Iterate, qp: QP) -> Point | None:
+        context, f = self._context, iterate.point.f
+        if not context.hessian.is_exact or context.progress.majors_left <= 0:
+            return None
+        last = self._saddle
+        no_better = last is not None and f >= last.point.f - context.negligible_gain(iterate.point)
+        if no_better or self._escapes >= SADDLE_ESCAPES:
+            return None
+        point = saddles.escape(context, iterate, qp, self._state.y)
+        if point is not None:
+            self._escapes += 1
+            self._saddle, self._passed = iterate, None
+            context.progress.flags += "n"
+        return point
+
+    def polished(self, iterate: Iterate, solution: QPSolution) -> Iterate:
+        """The QP step in hand doubles the correct digits, and lands variables on their bounds."""
+        context, point, model = self._context, iterate.point, self._context.model
+        off_bounds = solution.step[solution.states[: model.n] != 0].any()
+        sizeable = not self._is_negligible(point, solution.step / AIM)
+        # At a vertex the step is Newton's, whatever the Hessian.
+        is_vertex = np.count_nonzero(solution.states) >= model.n
+        misses = is_vertex and point.violation > context.noise(point).violation
+        is_worthwhile = off_bounds or misses or (sizeable and context.hessian.is_exact)
+        if not is_worthwhile or context.progress.majors_left <= 0:
+            return iterate
+        trial = model.evaluate_fully(landing(context, point, solution.step, solution.states))
+        if trial is None:
+            return iterate
+        final = context.iterate(trial, solution.y * model.has_objective, solution.states)
+        if not (final.is_optimal and (off_bounds or final.residual <= iterate.residual)):
+            return iterate
+        context.progress.record(final, 1.0)
+        return final
+
+    def final(self, outcome: Outcome, lowest: Iterate | None) -> Outcome:
+        """Fall back on an iterate that passed the test, if going on from it led nowhere."""
+        if outcome.status in (Status.UNBOUNDED, Status.OUTGROWN):
+            return outcome
+        last = outcome.iterate if outcome.status is Status.OPTIMAL else self._passed
+        optimal = [iterate for iterate in (last, self._saddle) if iterate is not None]
+        if outcome.status is not Status.OPTIMAL and lowest is not None:
+            optimal = [
+                i
+                for i in optimal
+                if lowest.cost >= i.cost - BEATEN * abs(i.cost)
+                or i is self._passed
+                and self._is_tiny(i)
+            ]
+        if not optimal:
+            return outcome
+        return Outcome(Status.OPTIMAL, min(optimal, key=lambda iterate: iterate.point.f))
+
+    def _is_tiny(self, iterate: Iterate) -> bool:
+        return abs(iterate.point.f) <= self._context.settings.major_optimality_tolerance
+
+    def _is_negligible(self, point: Point, step: Vector) -> bool:
+        context = self._context
+        sizes = np.maximum(np.abs(point.x), AIM * context.model.conditions.yardsticks.sizes)
+        return bool((np.abs(step) <= context.settings.major_optimality_tolerance * sizes).all())
+
+    def _linear_gain(self, iterate: Iterate) -> float:
+        """What the reduced gradient promises if every variable moves by its own size."""
+        model, point = self._context.model, iterate.point
+        r = model.multipliers(point, iterate.y)
+        room = model.conditions.distances(point, r)[: model.n]
+        return float(np.abs(r[: model.n]).dot(np.minimum(room, 1.0 + np.abs(point.x))))

@@ -1,0 +1,30 @@
+"""What changes from one major iteration to the next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pyomo_snopt.optimality.conditions import Point
+from pyomo_snopt.problem import Indices, Vector
+
+
+@dataclass(eq=False)
+class State:
+    point: Point
+    y: Vector
+    #: The active set, in the states of `qp.problem`.
+    states: Indices
+    #: Whether y and the active set came from a nearby solution.
+    is_warm: bool = False
+    #: The length of the last step, and the number of steps.
+    length: float = 0.0
+    steps: int = 0
+    rows_are_relaxed: bool = False
+
+    @property
+    def may_relax_rows(self) -> bool:
+        return bool(self.steps and self.point.violation and not self.rows_are_relaxed)
+
+    def jump(self, point: Point, y: Vector, states: Indices) -> None:
+        """Go to a point that no QP step led to."""
+        self.point, self.y, self.states, self.length = point, y, states, 1.0

@@ -1,1 +1,0 @@
-"""The problem as the methods see it: reduced, scaled and minimized, and the way back."""

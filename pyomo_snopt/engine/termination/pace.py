@@ -1,0 +1,94 @@
+"""Whether an attempt is worth going on with: has it outgrown its scaling, or does it creep?
+
+Progress is a record by a wide margin in one of three measures: the violation, the first-order
+residual, or the objective plus the violation's worth. An attempt creeps when it has done a given
+amount of work since its last progress.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyomo_snopt.arrays import largest, max_at
+from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.outcome import Iterate, Status
+from pyomo_snopt.engine.progress import Progress
+from pyomo_snopt.optimality.conditions import Point
+
+#: The work allowed without progress in an attempt's first turn, in barrier iterations.
+PATIENCE = 40
+#: With more inequalities than this, each tenfold more adds as much again: the next attempt's first
+#: QP will take that many factorizations.
+FEW_INEQUALITIES = 10
+#: A first turn without progress takes at most this share of the iterations that the user allows.
+SHARE_OF_LIMIT = 0.1
+#: Progress leaves at most these shares of the violation or the residual...
+VIOLATION_LEFT, RESIDUAL_LEFT = 0.5, 0.1
+#: ...or gains this share of the objective, or of all that the attempt has gained.
+OBJECTIVE_GAIN = 0.05
+#: The scaling is outgrown when a variable or a row's derivatives have changed by this factor.
+DRIFT = 1e4
+#: The drift is measured once in this many iterations.
+DRIFT_INTERVAL = 4
+
+
+def first_patience(inequalities: int, progress: Progress) -> float:
+    patience = PATIENCE * (1 + math.log10(max(inequalities / FEW_INEQUALITIES, 1.0)))
+    return min(patience, max(SHARE_OF_LIMIT * progress.settings.major_iterations_limit, PATIENCE))
+
+
+class Pace:
+    def __init__(self, context: Context, point: Point) -> None:
+        self._context, self._progress = context, context.progress
+        self._first_norms = self._norms(point)
+        self._violation = self._residual = self._cost = math.inf
+        self._first_cost: float | None = None
+        self._looks = 0
+        self.allow(PATIENCE)
+
+    def allow(self, patience: float) -> None:
+        """Begin a turn."""
+        self._patience = patience
+        self._work_at_progress = self._progress.work
+
+    def judge(self, iterate: Iterate) -> Status | None:
+        self._looks += 1
+        if self._looks % DRIFT_INTERVAL == 0 and self.has_outgrown(iterate.point):
+            return Status.OUTGROWN
+        work = self._progress.work
+        if self._is_progress(iterate):
+            self._work_at_progress = work
+        is_creeping = work > self._work_at_progress + self._patience
+        is_creeping |= self._progress.minors >= self._progress.end_of_turn
+        return Status.CREEPING if is_creeping else None
+
+    def has_outgrown(self, point: Point) -> bool:
+        if not self._context.settings.scale:
+            return False
+        norms, first = self._norms(point), self._first_norms
+        grown = norms > DRIFT * np.maximum(first, 1.0)
+        # A row that has flattened matters only while it is violated.
+        flattened = (norms[:-2] > 0) & (norms[:-2] < 1.0 / DRIFT) & (first[:-2] > 0.5)
+        has_flattened = (flattened & (np.abs(point.shortfall) > norms[:-2] / DRIFT)).any()
+        return bool(grown.any() or has_flattened)
+
+    def _norms(self, point: Point) -> np.ndarray:
+        """Those of the rows' derivatives, the gradient and x."""
+        model = self._context.model
+        rows = max_at(model.rows, point.jacobian, model.m)
+        return np.append(rows, (largest(point.gradient), largest(point.x)))
+
+    def _is_progress(self, iterate: Iterate) -> bool:
+        violation, residual, cost = iterate.point.violation, iterate.residual, iterate.cost
+        found = False
+        if not iterate.is_feasible and violation < VIOLATION_LEFT * self._violation:
+            self._violation, found = violation, True
+        if residual < RESIDUAL_LEFT * self._residual:
+            self._residual, found = residual, True
+        if self._first_cost is None:
+            self._first_cost = self._cost = cost
+        if self._cost - cost > OBJECTIVE_GAIN * min(abs(cost), self._first_cost - cost):
+            self._cost, found = min(cost, self._cost), found or cost < self._cost
+        return found

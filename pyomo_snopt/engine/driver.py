@@ -11,6 +11,7 @@ import numpy as np
 from pyomo_snopt.engine.attempt import Attempts
 from pyomo_snopt.engine.hessians import Learned, hessian_pattern
 from pyomo_snopt.engine.kkt import KKT, Pattern
+from pyomo_snopt.engine.kkt.factorizations import FactorsTooLarge
 from pyomo_snopt.engine.methods.starts import CannotStart, Starts
 from pyomo_snopt.engine.outcome import Iterate, unmeasured
 from pyomo_snopt.engine.progress import Halt, Progress
@@ -87,6 +88,9 @@ class _Solve:
             return replace(
                 self._solution(info, iterate), interrupted=isinstance(reason, KeyboardInterrupt)
             )
+        except FactorsTooLarge as refusal:
+            iterate = progress.latest or unmeasured(model, model.linear_part(self._starts.x))
+            return replace(self._solution(Info.NEED_REAL_STORAGE, iterate), detail=str(refusal))
         finally:
             progress.observer = None
         return self._solution(info_for(outcome), outcome.iterate, outcome.ray)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from pyomo_snopt.engine.kkt.factorizations.choice import SMALLER
 from pyomo_snopt.engine.kkt.factorizations.dense import DenseMatrix
-from pyomo_snopt.engine.kkt.factorizations.memory import FactorsTooLarge, require_memory
+from pyomo_snopt.engine.kkt.factorizations.memory import SMALLER, FactorsTooLarge, require_memory
 from pyomo_snopt.engine.kkt.factorizations.sparse import SparseMatrix
 from pyomo_snopt.engine.kkt.pattern import Pattern
 

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pyomo_snopt.engine.kkt.factorizations import pardiso, qdldl_kernels
-from pyomo_snopt.engine.kkt.factorizations.memory import require_memory
+from pyomo_snopt.engine.kkt.factorizations.memory import SMALLER, require_memory
 from pyomo_snopt.engine.kkt.factorizations.multifrontal import MultifrontalFactors
 from pyomo_snopt.engine.kkt.factorizations.ordering import (
     Ordering,
@@ -50,7 +50,6 @@ NOTEWORTHY_ENTRIES, NOTEWORTHY_FLOPS = 100_000, 1e9
 SIMPLICIAL_BYTES, PARDISO_BYTES = 16, 12
 
 EXTRA = "the extra `large`"
-SMALLER = "use a smaller model, one whose rows link fewer variables, or a machine with more memory"
 
 
 def _mkl() -> ctypes.CDLL | None:

@@ -12,6 +12,7 @@ from pathlib import Path
 TRIFLE = 5e7
 #: A container's limit, under cgroups 2 and 1.
 CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+SMALLER = "use a smaller model, one whose rows link fewer variables, or a machine with more memory"
 
 
 class FactorsTooLarge(MemoryError):

@@ -16,6 +16,7 @@ from importlib import metadata
 
 import numpy as np
 
+from pyomo_snopt.engine.kkt.factorizations.memory import SMALLER, FactorsTooLarge
 from pyomo_snopt.engine.kkt.factorizations.triangle import Triangle
 from pyomo_snopt.problem import Indices, Vector
 
@@ -105,7 +106,7 @@ class PardisoFactors:
         """Return False if the matrix is singular."""
         error = self._handle.run(phase)
         if error == OUT_OF_MEMORY:
-            raise MemoryError("PARDISO has not enough memory to factor the KKT matrix")
+            raise FactorsTooLarge(f"PARDISO ran out of memory for the KKT matrix; {SMALLER}")
         if error not in (0, ZERO_PIVOT, SINGULAR_DIAGONAL):
             raise RuntimeError(
                 f"MKL's PARDISO failed with error {error} in phase {phase}; "

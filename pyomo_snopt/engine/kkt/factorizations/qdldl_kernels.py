@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 
+from pyomo_snopt.engine.kkt.factorizations.memory import SMALLER, FactorsTooLarge
 from pyomo_snopt.engine.kkt.factorizations.triangle import Triangle, count_negative, inverse
 from pyomo_snopt.problem import Indices, Vector
 
@@ -59,7 +60,7 @@ def approximate_minimum_degree(
     arrays = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
     sequence, info = np.empty(order, np.int64), np.zeros(AMD_INFO)
     if library.amd_l_order(order, *_addresses(*arrays, sequence), None, info.ctypes.data) < 0:
-        raise MemoryError("there is not enough memory to order the KKT matrix")
+        raise FactorsTooLarge(f"there is not enough memory to order the KKT matrix; {SMALLER}")
     return sequence, info[AMD_LNZ] + order, 2 * info[AMD_NMULTSUBS_LDL]
 
 

@@ -10,8 +10,9 @@ EPSILON = float(np.finfo(float).eps)
 
 
 def largest(vector: Vector) -> float:
-    """The infinity norm."""
-    return float(np.maximum.reduce(np.abs(vector), initial=0.0))
+    """The infinity norm. On a short vector, `argmax` takes a fifth of the time of `max`."""
+    sizes = np.abs(vector)
+    return float(sizes.item(sizes.argmax())) if sizes.size else 0.0
 
 
 def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector:
@@ -39,7 +40,8 @@ def max_at(indices: Indices, values: Vector, size: int) -> Vector:
 
 def step_to_boundary(values: Vector, change: Vector, fraction: float = 1.0) -> float:
     """The longest step in (0, 1] that takes at most `fraction` off any of the positive values."""
-    worst = -float(np.minimum.reduce(change / values, initial=0.0))
+    shares = change / values
+    worst = -float(shares[shares.argmin()]) if len(shares) else 0.0
     return 1.0 if worst <= fraction else fraction / worst
 
 

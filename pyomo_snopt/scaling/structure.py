@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_snopt.problem import Problem, Vector
+from pyomo_snopt.products import ColumnPattern
 
 
 class Structure:
@@ -29,9 +29,8 @@ class Structure:
             self.rows -= self.rows > problem.iObj
             self.kept = np.delete(self.kept, n + problem.iObj)
         starts = np.searchsorted(self.columns, np.arange(n + 1))
-        layout = np.zeros(len(self.rows)), self.rows, starts
-        self._matrix = sparse.csc_matrix(layout, shape=(len(self.kept) - n, n))
-        self._transpose = self._matrix.T
+        self._n, pattern = n, ColumnPattern(starts, self.rows, len(self.kept) - n)
+        self.times, self.transposed_times = pattern.times, pattern.transposed_times
 
     @staticmethod
     def _sizes_of(problem: Problem) -> tuple[int | None, ...]:
@@ -54,15 +53,5 @@ class Structure:
 
     def entry_ratios(self, scale: Vector) -> Vector:
         """What each entry is multiplied by when `scale` multiplies the variables and rows."""
-        ratios: Vector = scale[self._matrix.shape[1] :][self.rows] / scale[self.columns]
+        ratios: Vector = scale[self._n :][self.rows] / scale[self.columns]
         return ratios
-
-    def times(self, entries: Vector, x: Vector) -> Vector:
-        self._matrix.data = entries
-        result: Vector = self._matrix @ x
-        return result
-
-    def transposed_times(self, entries: Vector, y: Vector) -> Vector:
-        self._transpose.data = entries
-        result: Vector = self._transpose @ y
-        return result

@@ -57,7 +57,7 @@ class KKT:
         finally:
             self._check_time = self._note = None
 
-    @property
+    @cached_property
     def is_dense(self) -> bool:
         return isinstance(self._matrix, DenseMatrix)
 
@@ -81,15 +81,16 @@ class KKT:
         n, pattern, sizes = self.n, self.pattern, np.abs(curvature.entries)
         self.curvature = curvature
         self._matrix.load(curvature.entries, jacobian)
-        self._factored: Vector | None = None
+        self._factored: bytes | None = None
         self._caution = max(1.0, 0.7 * self._caution)
         self.hessian_diagonal = np.zeros(n)
         self.hessian_diagonal[self._diagonal_columns] = curvature.entries[self._on_diagonal]
+        self._diagonal_sizes = np.abs(self.hessian_diagonal)
         sums = sum_at(pattern.hessian_rows, sizes, n) + sum_at(pattern.hessian_columns, sizes, n)
         #: The absolute row sums of H.
-        self.row_sums = sums - np.abs(self.hessian_diagonal)
-        dominant = bool((2 * self.hessian_diagonal >= (1 - 1e-12) * self.row_sums).all())
-        self.is_convex = curvature.is_convex or (dominant and curvature.border is None)
+        self.row_sums = sums - self._diagonal_sizes
+        dominant = np.count_nonzero(2 * self.hessian_diagonal >= (1 - 1e-12) * self.row_sums) == n
+        self.is_convex = curvature.is_convex or bool(dominant and curvature.border is None)
         #: The size of a large entry of H.
         self.stiffness = max(largest(sizes), slope) or 1.0
         self.slope = slope or self.stiffness
@@ -121,9 +122,10 @@ class KKT:
 
         `shift` is the part of d that is added to H as a whole, as against barrier terms.
         """
-        if self._factored is not None and (diagonal == self._factored).all():
+        key = diagonal.tobytes()
+        if key == self._factored:
             return True
-        began = perf_counter()
+        began, self._factored = perf_counter(), None
         n, convex = self.n, self.is_convex
         magnitude = np.abs(diagonal)
         finite = magnitude < np.inf
@@ -144,7 +146,7 @@ class KKT:
             roots = np.sqrt(magnitude + np.concatenate((stiffness, compliance)))
             self._weights, self._inverse_weights = 1.0 / roots, np.where(finite, roots, 0.0)
             success = self.curvature.border is None or self._factor_border(self.curvature.border)
-        self._factored = diagonal if success else None
+        self._factored = key if success else None
         self.seconds += perf_counter() - began
         return success
 
@@ -193,12 +195,12 @@ class KKT:
     ) -> tuple[Vector, bool]:
         """Return it, and whether some variable's pivot consists of little else."""
         if self.is_dense:
-            flat = 1e-14 * np.abs(self.hessian_diagonal) + 1e-12 * self.slope
+            flat = 1e-14 * self._diagonal_sizes + 1e-12 * self.slope
             return np.concatenate((flat, -DENSE_DEPENDENT * compliance)), False
         flat = SPARSE_FLAT * stiffness
         pivots = np.abs(self.hessian_diagonal + diagonal[: self.n]) + flat
         rows = SPARSE_DEPENDENT * compliance
-        weak = bool((pivots < 1e3 * flat).any())
+        weak = bool(np.count_nonzero(pivots < 1e3 * flat))
         if weak:  # eliminating a small pivot leaves this much rounding on its rows' diagonals
             rows += self._matrix.squares_times(1e-15 / pivots)
         return np.concatenate((flat, -rows)), weak

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.linalg.lapack import dsytrf, dsytrs
 
+from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.kkt.pattern import Pattern
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.problem import Indices, Vector
 
 BLOCK_SIZE = 32
 
@@ -19,6 +22,8 @@ class DenseMatrix:
         rows, columns = pattern.lower_triangle()
         self._below, self._above = rows * order + columns, columns * order + rows
         self._matrix = np.zeros((order, order))
+        #: The unknowns in the last factors, unless that is all of them.
+        self._kept: Indices | None = None
 
     def load(self, hessian: Vector, jacobian: Vector) -> None:
         entries = np.concatenate((hessian, jacobian))
@@ -37,26 +42,33 @@ class DenseMatrix:
 
     def factor(self, diagonal: Vector, weak: bool, convex: bool) -> int | None:
         """Return the number of negative eigenvalues, or None if the matrix is singular."""
-        kept = self._kept = np.isfinite(diagonal).nonzero()[0]
-        size = len(kept)
-        if size == 0:
-            return len(diagonal) - int(np.count_nonzero(diagonal > 0))
-        whole = size == len(diagonal)
-        matrix = self._matrix.copy() if whole else self._matrix.take(kept, 0).take(kept, 1)
-        matrix.reshape(-1)[:: size + 1] += diagonal[kept]
-        self._factors, self._pivots, singular = dsytrf(
-            matrix.T, lower=1, lwork=BLOCK_SIZE * size, overwrite_a=1
-        )
+        kept = np.isfinite(diagonal).nonzero()[0]
+        size, removed_rows = len(kept), 0
+        if size == len(diagonal):
+            self._kept, matrix = None, self._matrix.copy()
+        else:
+            removed_rows = int(np.count_nonzero(diagonal == -np.inf))
+            self._kept, matrix = kept, self._matrix.take(kept, 0).take(kept, 1)
+            diagonal = diagonal[kept]
+        self._is_empty = size == 0
+        if self._is_empty:
+            return removed_rows
+        matrix.reshape(-1)[:: size + 1] += diagonal
+        self._factors, self._pivots, singular = dsytrf(matrix.T, 1, BLOCK_SIZE * size, 1)
         pivots = self._factors.diagonal()
-        if singular or not np.isfinite(pivots.sum()):
+        if singular or not math.isfinite(largest(pivots)):
             return None
         # Every 2-by-2 pivot has one eigenvalue of each sign.
-        single = self._pivots > 0
-        negative = np.count_nonzero(pivots[single] < 0) + (size - np.count_nonzero(single)) // 2
-        return int(negative + (0 if whole else np.count_nonzero(diagonal == -np.inf)))
+        singles = pivots[self._pivots > 0]
+        return int(np.count_nonzero(singles < 0)) + (size - len(singles)) // 2 + removed_rows
 
     def solve(self, rhs: Vector) -> Vector:
-        solution = np.zeros(len(rhs))
-        if len(self._kept):
-            solution[self._kept] = dsytrs(self._factors, self._pivots, rhs[self._kept], lower=1)[0]
+        if self._is_empty:
+            return np.zeros(len(rhs))
+        solution: Vector
+        if self._kept is None:
+            solution = dsytrs(self._factors, self._pivots, rhs, 1)[0]
+        else:
+            solution = np.zeros(len(rhs))
+            solution[self._kept] = dsytrs(self._factors, self._pivots, rhs[self._kept], 1)[0]
         return solution

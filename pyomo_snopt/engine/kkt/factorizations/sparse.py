@@ -12,6 +12,7 @@ from pyomo_snopt.engine.kkt.factorizations.choice import factors_for
 from pyomo_snopt.engine.kkt.factorizations.triangle import Triangle
 from pyomo_snopt.engine.kkt.pattern import Pattern
 from pyomo_snopt.problem import Vector
+from pyomo_snopt.products import ColumnPattern
 
 #: Stands for an infinite diagonal entry, which takes its row and column out of the system.
 REMOVED = 1e100
@@ -28,7 +29,9 @@ class SparseMatrix:
         self._m, triangle = pattern.m, Triangle.of(pattern)
         self.factors = factors_for(triangle, choice, note, check_time)
         self._full = triangle.mirrored()
-        self._by_rows = self._full.matrix.T
+        self._pattern = ColumnPattern(
+            self._full.matrix.indptr, self._full.matrix.indices, pattern.order
+        )
         coordinates = pattern.jacobian_rows, pattern.jacobian_columns
         ones = np.ones(len(pattern.jacobian_rows))
         self._squares = sparse.coo_matrix((ones, coordinates), shape=(pattern.m, pattern.n))
@@ -37,13 +40,11 @@ class SparseMatrix:
         padded = np.concatenate((hessian, jacobian, [0.0]))
         self._squares.data = jacobian * jacobian
         self._full.fill(padded)
-        self._by_rows.data = self._full.matrix.data
         self.factors.load(padded)
         self._diagonal = self._full.matrix.data[self._full.diagonal_slots]
 
     def product(self, vector: Vector) -> Vector:
-        result: Vector = self._by_rows @ vector
-        return result
+        return self._pattern.transposed_times(self._full.matrix.data, vector)
 
     def squares_times(self, vector: Vector) -> Vector:
         result: Vector = self._squares @ vector

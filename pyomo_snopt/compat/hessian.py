@@ -35,7 +35,7 @@ def publish(storage: Storage, options: Options, solution: Solution | None) -> No
     reals[:nnCon] = 0.0
     iw[[places.PENALTIES_START, places.FACTOR_START]] = start, start + nnCon
     iw[[places.HAS_FULL_HESSIAN, places.FACTOR_LENGTH]] = 0
-    build = getattr(solution, "quasi_newton", None)
+    build = solution.quasi_newton if solution else None
     if build and 0 < length <= reals.size - nnCon:
         with suppress(np.linalg.LinAlgError):
             factor = np.linalg.cholesky(build()).T

@@ -89,6 +89,10 @@ def test_no_objective_is_info_2(client):
     assert client.snopta() == 1
 
 
+def test_undefined_at_a_feasible_start_is_info_61(client):
+    assert client.snopta(usrfun=values_only(lambda x: None)) == 61
+
+
 @pytest.mark.parametrize(("weight", "first"), [(lambda p: 1, 1.0), (lambda p: p / 3, 0.0)])
 def test_after_snjac_a_fixed_variable_may_be_fixed_anew(client, weight, first):
     usrfun = values_only(lambda x: [x[0] ** 2, weight(x[1]) * x[0] - x[1]])
@@ -178,3 +182,14 @@ def test_snreth_without_a_full_hessian(client):
     client.set("Hessian limited memory")
     assert client.snoptc() == 1
     assert retrieve_hessian(client, 6)[:2] == (1, 0)
+
+
+def test_snreth(client):
+    assert client.snopta(Fupp=reals(INF, 9)) == 1
+    assert retrieve_hessian(client, 1) == (0, 1, approx([2], rel=1e-3))
+    assert client.snoptc() == 1
+    errors, nnH, H = retrieve_hessian(client, 6)
+    lower = np.zeros((3, 3))
+    lower[np.tril_indices(3)] = H
+    assert (errors, nnH, np.linalg.eigvalsh(lower).min() > 0) == (0, 3, True)
+    assert retrieve_hessian(client, 5)[:2] == (1, 0)

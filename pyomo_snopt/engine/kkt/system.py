@@ -28,6 +28,8 @@ from pyomo_snopt.problem import Vector
 REFINEMENT_STEPS = 6
 #: The regularization of variables and of rows, where the factorization cannot pivot.
 SPARSE_FLAT, SPARSE_DEPENDENT = 1e-7, 1e-11
+#: With no rows, the only factors that are used are Cholesky's, which are stable as they are.
+ROWLESS_FLAT = 1e-11
 DENSE_DEPENDENT = 1e-12
 MOST_CAUTION = 1e4
 #: As the accuracy of a solve, this asks for no refinement at all.
@@ -197,7 +199,7 @@ class KKT:
         if self.is_dense:
             flat = 1e-14 * self._diagonal_sizes + 1e-12 * self.slope
             return np.concatenate((flat, -DENSE_DEPENDENT * compliance)), False
-        flat = SPARSE_FLAT * stiffness
+        flat = (SPARSE_FLAT if self.m else ROWLESS_FLAT) * stiffness
         pivots = np.abs(self.hessian_diagonal + diagonal[: self.n]) + flat
         rows = SPARSE_DEPENDENT * compliance
         weak = bool(np.count_nonzero(pivots < 1e3 * flat))

@@ -69,3 +69,11 @@ def test_shift_is_no_larger_than_needed_and_spares_convex_variables():
     assert shift.factor(np.zeros(4))
     assert 1.0 < shift.diagonal[0] < 10.0
     assert shift.diagonal[1] < 0.3 * shift.diagonal[0]
+
+
+def test_without_rows_a_fine_grid_needs_no_refinement():
+    size = 300
+    hessian, smooth = 2 * np.eye(size) - np.eye(size, k=1) - np.eye(size, k=-1), np.ones(size)
+    kkt = loaded_kkt(hessian, np.zeros((0, size)))
+    assert kkt.factor(np.zeros(size))
+    assert kkt.solve(hessian @ smooth, accuracy=np.inf) == pytest.approx(smooth, abs=1e-5)

@@ -63,7 +63,8 @@ class _Handle:
         self.iparm[[NO_DEFAULTS, GIVEN_ORDER, ZERO_BASED]] = 1
         self.iparm[PERTURBATION] = PERTURBATION_DIGITS
         self.iparm[PIVOTING] = BUNCH_KAUFMAN
-        self.iparm[REPRODUCIBLE] = threads(mkl)
+        # One thread repeats itself anyway, and this mode slows its solves by a fifth.
+        self.iparm[REPRODUCIBLE] = threads(mkl) if threads(mkl) > 1 else 0
         self.rhs, self.solution = np.zeros((2, self._order))
 
     def run(self, phase: int) -> int:

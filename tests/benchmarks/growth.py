@@ -5,8 +5,9 @@ import statistics
 from pyomo_snopt.engine.kkt.factorizations import DenseMatrix, SparseMatrix
 from tests.benchmarks import huge, large
 from tests.benchmarks.conditions import now, peak_megabytes
-from tests.benchmarks.measurements import alone, ready_solver, timed_solve
+from tests.benchmarks.measurements import alone, ready_solver
 
+LIMIT = 120.0
 #: Each builder, with two arguments that make models about ten times apart.
 FAMILIES = {
     build.__name__: (build, *arguments)
@@ -53,14 +54,17 @@ def _cold_solve(build, argument):
     solver, model, factorizations = ready_solver("snopt"), build(argument), []
     _time_factorizations(factorizations)
     before = peak_megabytes()
-    results, seconds = timed_solve(solver, model)
+    began = now()
+    results = solver.solve(model, timelimit=LIMIT)
+    seconds = now() - began
     return {
+        "status": str(results.solver.termination_condition),
         # The size of a fit is that of its data.
         "size": argument if build is huge.spectrum else results.problem.number_of_variables,
         "seconds": seconds,
         "major_iterations": results.solver.major_iterations,
         "factorizations": len(factorizations),
-        "seconds_per_factorization": statistics.median(factorizations),
+        "seconds_per_factorization": statistics.median(factorizations or [0.0]),
         "added_megabytes": peak_megabytes() - before,
         "peak_megabytes": peak_megabytes(),
     }
@@ -70,6 +74,6 @@ def growth(family):
     """The `excess` is the growth of the time over that of a factorization, or at least the size."""
     build, *arguments = FAMILIES[family]
     small, big = (alone(_cold_solve, build, argument) for argument in arguments)
-    ratios = {key: big[key] / small[key] for key in small if small[key]}
-    explained = max(ratios["size"], ratios["seconds_per_factorization"])
+    ratios = {key: big[key] / small[key] for key in small if small[key] and key != "status"}
+    explained = max(ratios["size"], ratios.get("seconds_per_factorization", 0.0))
     return {"small": small, "big": big, "ratios": ratios, "excess": ratios["seconds"] / explained}

@@ -32,6 +32,11 @@ def is_parameter(argument: Any) -> bool:
 
 
 def _load_library(function: Any) -> None:
+    if function._library is None:  # What a search for a library gives when it is not installed.
+        raise ModelError(
+            f"calls the ExternalFunction '{function.name}', whose library cannot be loaded: "
+            "its path is None. Is the library installed?"
+        )
     try:
         if function._so is None:
             function.load_library()

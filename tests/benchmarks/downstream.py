@@ -11,6 +11,7 @@ This module is also the pytest plugin of each file's process.
 import json
 import os
 import re
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -25,10 +26,11 @@ SECONDS_PER_FILE = 600
 ROOT = Path(__file__).parents[2]
 RECORDS = ROOT / "build" / "benchmarks" / "downstream"
 
-#: PyNumero's ASL interface, and IDAES's cubic and Helmholtz functions.
+#: PyNumero's ASL interface, PETSc, and IDAES's cubic, Helmholtz and other functions.
 MISSING_LIBRARY = re.compile(
-    r"Pynumero not available|pynumero_ASL|Cannot load the PyNumero ASL"
-    r"|external functions (are )?not available|cubic_roots\.so|general_helmholtz_external",
+    r"Pynumero not available|pynumero_ASL|Cannot load the PyNumero ASL|No PETSc executable"
+    r"|external functions (are )?not available|cubic_roots\.so|general_helmholtz_external"
+    r"|whose library cannot be loaded",
     re.I,
 )
 
@@ -44,7 +46,9 @@ class Notebook(pytest.File):
 
         def run(monkeypatch):
             monkeypatch.syspath_prepend(self.path.parent)
-            exec(compile(code, self.path.stem, "exec"), {"__name__": "__main__"})
+            script = Path("notebook.py").absolute()  # A file, so that tracebacks show its lines.
+            script.write_text(code, "utf-8")
+            runpy.run_path(str(script), run_name="__main__")
 
         yield pytest.Function.from_parent(self, name="notebook", callobj=run)
 
@@ -99,6 +103,8 @@ def run_file(name):
     package, _, rest = name.partition("/")
     path = Path(find_spec(package).submodule_search_locations[0], rest)
     command = [sys.executable, "-m", "pytest", "-q", "--tb=short", "-p", __spec__.name, path]
+    if path.suffix == ".ipynb":  # Their own set-up is for a notebook runner.
+        command += ["--noconftest", "-o", "addopts="]
     variables = {"PYOMO_SNOPT_REPLACE_IPOPT": "1", "PYTHONPATH": str(ROOT), "MPLBACKEND": "Agg"}
     with tempfile.TemporaryDirectory() as folder, record_of(name, ".log").open("w") as log:
         with suppress(subprocess.TimeoutExpired):

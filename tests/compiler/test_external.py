@@ -96,6 +96,12 @@ def test_an_ampl_library_that_is_missing_is_named_at_once(tmp_path):
         use(m, m.f)
 
 
+def test_so_is_one_that_a_search_did_not_find():
+    m = model(library=None, function="power")
+    with pytest.raises(ModelError, match="ExternalFunction 'f'.*installed"):
+        use(m, m.f)
+
+
 def test_text_reaches_a_python_function_as_it_is():
     m = model(function=lambda label, a: len(label) * a)
     m.label = pyo.Param(mutable=True, within=pyo.Any, initialize="ab")

@@ -26,6 +26,8 @@ from pyomo_snopt.plugin.constants import check_constants
 from pyomo_snopt.plugin.diagnosis import diagnose, violations
 from pyomo_snopt.plugin.exits import Exit
 from pyomo_snopt.plugin.ipopt import output_file
+from pyomo_snopt.plugin.ipopt.acceptable import Fallback
+from pyomo_snopt.plugin.ipopt.row_scaling import scaled_by_gradients
 from pyomo_snopt.plugin.outcome import Outcome
 from pyomo_snopt.plugin.request import Request
 from pyomo_snopt.plugin.starts import LastSolve, choose_start
@@ -191,7 +193,11 @@ def _solution(
     """Run the backend, and once more if Ipopt's acceptable level is within reach."""
     assert outcome.compiled is not None
     stated, ipopt = outcome.compiled.problem, translation.ipopt
-    problem, began = ipopt.restatement.relaxed(stated), perf_counter()
+    began = perf_counter()
+    problem = scaled_by_gradients(
+        ipopt.restatement.relaxed(stated), start.x, ipopt.least_row_factor
+    )
+    fallback = ipopt.acceptable and Fallback(ipopt.acceptable, translation.options, monitor)
 
     def settle(start: Start, looser: Options) -> Solution:
         streams.say("", " The tolerances are out of reach. Trying Ipopt's acceptable level.")
@@ -199,11 +205,12 @@ def _solution(
             looser.set("Time limit", max(limit - (perf_counter() - began), _NO_TIME))
         return run(outcome.backend, problem, start, looser, streams.output, monitor)
 
+    watch = fallback.watch if fallback and fallback.is_looser else monitor
     solution = first = run(
-        outcome.backend, problem, start, translation.options, streams.output, monitor
+        outcome.backend, problem, start, translation.options, streams.output, watch
     )
-    if ipopt.acceptable is not None:
-        solution = ipopt.acceptable.settle(first, problem.n, translation.options, settle)
+    if fallback:
+        solution = fallback.settle(first, problem.n, settle)
         outcome.acceptable = solution is not first and not solution.interrupted
     ipopt.restatement.project(solution.x, stated)
     return solution

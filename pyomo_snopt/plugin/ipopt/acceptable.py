@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from pyomo_snopt.basis.files import INPUTS
 from pyomo_snopt.options import Options
 from pyomo_snopt.plugin.exits import Exit, classify
-from pyomo_snopt.problem import Solution, Start
+from pyomo_snopt.problem import Iteration, Monitor, Solution, Start, Vector
 
 _FEASIBILITY, _OPTIMALITY = "Major feasibility tolerance", "Major optimality tolerance"
 
@@ -26,19 +27,45 @@ class AcceptableLevel:
     acceptable_dual_inf_tol: float = 1e10
     acceptable_compl_inf_tol: float = 1e-2
 
+
+class Fallback:
+    """Keeps the best acceptable iterate of one solve, and returns to it if the solve fails."""
+
+    def __init__(self, level: AcceptableLevel, options: Options, monitor: Monitor | None) -> None:
+        self._level, self._options, self._monitor = level, options, monitor
+        of_duals = min(level.acceptable_dual_inf_tol, level.acceptable_compl_inf_tol)
+        wanted = {_FEASIBILITY: level.acceptable_constr_viol_tol, _OPTIMALITY: of_duals}
+        self._tolerances = {
+            keyword: max(min(level.acceptable_tol, limit), options.get(keyword))
+            for keyword, limit in wanted.items()
+        }
+        self.is_looser = level.acceptable_iter > 0 and any(
+            tolerance > options.get(keyword) for keyword, tolerance in self._tolerances.items()
+        )
+        self._count, self._least_error = 0, math.inf
+        self._best: Solution | None = None
+
+    def watch(self, line: Iteration, x: Vector) -> bool | None:
+        error = max(
+            line.feasibility / self._tolerances[_FEASIBILITY],
+            line.optimality / self._tolerances[_OPTIMALITY],
+        )
+        if error <= 1 and not math.isnan(line.optimality):
+            self._count += 1
+            # Most solves pass through this level once, and then need no copy of the point.
+            if self._count > 1 and error < self._least_error and line.estimate is not None:
+                self._least_error, self._best = error, line.estimate()
+        return self._monitor(line, x) if self._monitor else None
+
     def settle(
-        self,
-        first: Solution,
-        n: int,
-        options: Options,
-        solve: Callable[[Start, Options], Solution],
+        self, first: Solution, n: int, solve: Callable[[Start, Options], Solution]
     ) -> Solution:
         """Have the backend judge a nearly solved point at this level; keep `first` if it fails."""
-        looser = self._options(first, options)
-        if looser is None:
+        if not self._is_within_reach(first):
             return first
-        start = Start(first.x[:n].copy(), "warm", first.pi.copy(), first.hs.copy(), first.memory)
-        second = solve(start, looser)
+        near = self._best or first
+        start = Start(near.x[:n].copy(), "warm", near.pi.copy(), near.hs.copy(), first.memory)
+        second = solve(start, self._looser_options(first))
         if classify(second.info) is not Exit.SOLVED and not second.interrupted:
             return first
         majors, minors = first.major_iterations, first.minor_iterations
@@ -53,28 +80,21 @@ class AcceptableLevel:
             second.seconds[part] = second.seconds.get(part, 0.0) + seconds
         return second
 
-    def _options(self, first: Solution, options: Options) -> Options | None:
+    def _is_within_reach(self, first: Solution) -> bool:
         ended = classify(first.info)
-        if not self.acceptable_iter or ended not in _SHORT_OF_TOLERANCE:
-            return None
-        of_duals = min(self.acceptable_dual_inf_tol, self.acceptable_compl_inf_tol)
-        levels = {
-            _FEASIBILITY: min(self.acceptable_tol, self.acceptable_constr_viol_tol),
-            _OPTIMALITY: min(self.acceptable_tol, of_duals),
-        }
-        levels = {keyword: max(level, options.get(keyword)) for keyword, level in levels.items()}
-        if all(level == options.get(keyword) for keyword, level in levels.items()):
-            return None
-        # At an iteration limit, Ipopt would have stopped only after so many acceptable iterates.
-        last = first.history[-self.acceptable_iter if ended is Exit.ITERATION_LIMIT else -1 :]
-        if ended is Exit.ITERATION_LIMIT and len(last) < self.acceptable_iter:
-            return None
-        if any(line.feasibility > levels[_FEASIBILITY] for line in last):
-            return None
-        looser = options.copy()
+        if not self.is_looser or ended not in _SHORT_OF_TOLERANCE:
+            return False
+        if ended is Exit.ITERATION_LIMIT:  # Ipopt stops early only after so many such iterates.
+            return self._count >= self._level.acceptable_iter
+        return self._best is not None or all(
+            line.feasibility <= self._tolerances[_FEASIBILITY] for line in first.history[-1:]
+        )
+
+    def _looser_options(self, first: Solution) -> Options:
+        looser = self._options.copy()
         looser.unset("Start", *INPUTS)
-        for keyword, level in levels.items():
-            looser.set(keyword, level)
-        left = max(options.get("Major iterations limit") - first.major_iterations, 0)
-        looser.set("Major iterations limit", min(left, self.acceptable_iter))
+        for keyword, tolerance in self._tolerances.items():
+            looser.set(keyword, tolerance)
+        left = max(looser.get("Major iterations limit") - first.major_iterations, 0)
+        looser.set("Major iterations limit", min(left, self._level.acceptable_iter))
         return looser

@@ -62,10 +62,12 @@ NAMES = frozenset(
 
 @dataclass
 class IpoptOptions:
-    #: The numbers and switches that were given.
+    #: The numbers, switches and words that were given.
     given: dict[str, Any] = field(default_factory=dict)
     restatement: Restatement = field(default_factory=Restatement)
     acceptable: AcceptableLevel | None = None
+    #: How far a steep row may be scaled down before `constr_viol_tol` is what limits it.
+    least_row_factor: float = 1.0
 
     @property
     def silent(self) -> bool:
@@ -81,7 +83,8 @@ class IpoptOptions:
             return
         try:
             if name in _WORDS:
-                _set_word(name, str(value).lower(), options)
+                self.given[name] = str(value).lower()
+                _set_word(name, self.given[name], options)
             else:
                 self.given[name] = _checked(name, value)
             if name in _RENAMED:
@@ -110,6 +113,8 @@ class IpoptOptions:
             )
         self.restatement = Restatement(**{name: given[name] for name in _RESTATING & set(given)})
         self._keep_large_bounds(options)
+        if as_ipopt and given.get("nlp_scaling_method", "gradient-based") == "gradient-based":
+            self.least_row_factor = options.get(_FEASIBILITY) / self.restatement.constr_viol_tol
         if as_ipopt or _ACCEPTABLE & set(given):
             levels = {name: given[name] for name in _ACCEPTABLE & set(given)}
             self.acceptable = AcceptableLevel(**levels)

@@ -172,3 +172,50 @@ def test_the_acceptable_level_saves_a_solve_that_stalls(name, options, info):
     assert (results.id, "acceptable" in results.message) == (info, info == 1)
     assert values(m.x) == close(HS71_X)
     assert results.major_iterations == results.history[-1].major > 1
+
+
+@pytest.mark.usefixtures("ipopt_replaced")
+@pytest.mark.parametrize(
+    ("ending", "options", "info"),
+    [(13, {}, 1), (41, {}, 1), (32, {"acceptable_iter": 2}, 1), (32, {}, 32)],
+)
+def test_a_solve_that_wanders_off_returns_to_its_acceptable_point(
+    monkeypatch, ending, options, info
+):
+    solve = PythonBackend.solve
+
+    def wander(backend, problem, start, given, output, monitor):
+        if given.get("Major optimality tolerance") > 1e-7:
+            return solve(backend, problem, start, given, output, monitor)
+        solution = solve(backend, problem, start, given, output, lambda *at: seen.append(at))
+        last, x = seen[-1]
+        for _ in range(3):
+            monitor(last, x)
+        lost = dataclasses.replace(last, feasibility=1.0)
+        return dataclasses.replace(solution, info=ending, x=solution.x + 1, history=[lost])
+
+    monkeypatch.setattr(PythonBackend, "solve", wander)
+    m, seen = hs71(), []
+    assert pyo.SolverFactory("ipopt").solve(m, options=options).solver.id == info
+    assert (values(m.x) == close(HS71_X)) == (info == 1)
+
+
+@pytest.mark.usefixtures("ipopt_replaced")
+@pytest.mark.parametrize(
+    ("name", "options", "factor"),
+    [
+        ("ipopt", {}, 1e-3),
+        ("ipopt", {"tol": 1e-6}, 1e-2),
+        ("ipopt", {"nlp_scaling_method": "none"}, 1),
+        ("ipopt-watertap", {}, 1),
+        ("snopt", {"tol": 1e-8}, 1),
+    ],
+)
+def test_tol_is_for_scaled_rows_and_constr_viol_tol_for_stated_ones(sent, name, options, factor):
+    m = parabola()
+    m.steep = pyo.Constraint(expr=25_000 * m.x**2 >= 50_000)
+    m.gentle = pyo.Constraint(expr=m.x**3 >= 1)
+    pyo.SolverFactory(name).solve(m, options=options)
+    factors = sent[0][0].scale_factors
+    assert ([1, 1, 1] if factors is None else list(factors)) == pytest.approx([1, factor, 1])
+    assert m.x.value == close(2**0.5)

@@ -17,6 +17,7 @@ from pyomo_snopt.engine.qp import QP, QPSolution, solve_qp
 from pyomo_snopt.optimality.conditions import VANISHED, Point
 from pyomo_snopt.problem import Indices, Vector
 from pyomo_snopt.scaling.model import Model
+from pyomo_snopt.settings import Settings
 
 #: A QP meets its constraints and signs to this share of what the test of optimality allows.
 QP_SHARE = 1e-3
@@ -84,7 +85,15 @@ class Context:
 
     def step_limit(self, x: Vector) -> float:
         """How far the nonlinear variables may move at once."""
-        return self.settings.major_step_limit * (1.0 + largest(x))
+        return self.settings.major_step_limit * (self._unit_of_steps + largest(x))
+
+    @cached_property
+    def _unit_of_steps(self) -> float:
+        """One typical size. A user who has lowered the limit means no more than their own unit."""
+        if self.settings.major_step_limit >= Settings.major_step_limit:
+            return 1.0
+        units = self.model.conditions.yardsticks.units
+        return float(units[: self.model.nonlinear_columns].min(initial=1.0))
 
     def nonlinear_length(self, step: Vector) -> float:
         return largest(step[: self.model.nonlinear_columns])

@@ -8,15 +8,15 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_snopt.engine.attempt import Attempts
 from pyomo_snopt.engine.hessians import Learned, hessian_pattern
 from pyomo_snopt.engine.kkt import KKT, Pattern
 from pyomo_snopt.engine.kkt.factorizations import FactorsTooLarge
-from pyomo_snopt.engine.methods.starts import CannotStart, Starts
 from pyomo_snopt.engine.outcome import Iterate, unmeasured
 from pyomo_snopt.engine.progress import Halt, Progress
 from pyomo_snopt.engine.report import info_for, report
-from pyomo_snopt.engine.strategy import Strategy
+from pyomo_snopt.engine.strategy.attempts import Attempts
+from pyomo_snopt.engine.strategy.portfolio import Portfolio
+from pyomo_snopt.engine.strategy.starts import CannotStart, Starts
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Start, Vector
 from pyomo_snopt.scaling.factors import in_user_units
@@ -78,7 +78,7 @@ class _Solve:
         try:
             with self._kkt.in_use(progress.check_time, progress.note):
                 self._starts.prepare(self._known_sizes)
-                outcome = Strategy(self._attempts, self._start).solve()
+                outcome = Portfolio(self._attempts, self._start).solve()
         except CannotStart as refusal:
             outcome = refusal.outcome
         except (Halt, Stop, KeyboardInterrupt) as reason:

@@ -47,9 +47,9 @@ class Iterate:
 
     @property
     def is_nearly_optimal(self) -> bool:
-        """Whether half of the digits that were asked for are right, or all that can be."""
+        """Whether half of the digits that were asked for are right."""
         tolerance = self.model.source.settings.major_optimality_tolerance
-        return self.is_feasible and (self.is_at_floor or self.optimality**2 <= tolerance)
+        return self.is_feasible and self.optimality**2 <= tolerance
 
     @property
     def cost(self) -> float:

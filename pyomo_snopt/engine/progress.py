@@ -17,6 +17,8 @@ from pyomo_snopt.settings import Settings
 SILENCE = 2.0
 #: A factorization's share in the time of a barrier iteration, which has one.
 MINOR_WORK = 0.25
+#: An infeasible iterate is clearly better than another with this share of its violation.
+MUCH_CLOSER = 1e-2
 
 
 class Halt(Exception):
@@ -39,6 +41,7 @@ class Progress:
         self.latest: Iterate | None = None
         #: The feasible iterate with the lowest objective. The first one is never far out.
         self.best: Iterate | None = None
+        self._closest: Iterate | None = None
         #: For the next line of the log: its letters, and the inertia correction of its step.
         self.flags = ""
         self.regularization = 0.0
@@ -56,7 +59,7 @@ class Progress:
 
     def return_to(self, iterate: Iterate) -> None:
         """Let the log end at an earlier iterate, if the limit leaves a line for it."""
-        if self.majors_left > 0:
+        if iterate is not self.latest and self.majors_left > 0:
             self.flags = "r"
             self.record(iterate, 0.0)
 
@@ -66,6 +69,8 @@ class Progress:
             iterate.cost < self.best.cost if self.best else not iterate.is_far
         ):
             self.best = iterate
+        if self._closest is None or iterate.feasibility <= self._closest.feasibility:
+            self._closest = iterate
         line = Iteration(
             major=len(self.history),
             minors=self.minors - (self.history[-1].total_minors if self.history else 0),
@@ -88,10 +93,12 @@ class Progress:
             raise Halt(Info.STOPPED_BY_MONITOR)
 
     def point_to_return(self) -> Iterate | None:
-        """At a limit: the latest iterate, unless an earlier feasible one had a lower objective."""
-        latest, best = self.latest, self.best
-        if latest is None or best is None:
+        """At a limit: the latest iterate, unless an earlier one was clearly better."""
+        latest, best, closest = self.latest, self.best, self._closest
+        if latest is None or closest is None:
             return latest
+        if best is None:
+            return closest if closest.feasibility < MUCH_CLOSER * latest.feasibility else latest
         return best if best.cost < latest.point.f / abs(latest.model.weight) else latest
 
     @property

@@ -218,7 +218,7 @@ class Conditions:
             curvature = bend()
         if relative > tolerance:
             relative = self._relative_error(point, r, distance, force, curvature)
-        if relative > tolerance or absolute <= tolerance:
+        if relative > tolerance or absolute <= tolerance or tolerance < self._noise:
             return Optimality(max(absolute, relative), False)
         sizes[:n] = np.maximum(sizes[:n] - self._noise * (force + curvature), 0.0)
         return Optimality(absolute, self._absolute_error(point, sizes, distance) <= tolerance)

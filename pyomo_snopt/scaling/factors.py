@@ -24,6 +24,8 @@ NEAR_ZERO = 0.1
 FLAT_ROW = 1e-2
 #: Near a minimum the slope vanishes, so it counts as this share of the curvature at least.
 SLOPE_PER_BEND = 1e-3
+#: That costs an evaluation, and is not asked unless the objective would be raised by more.
+FREELY_RAISED = 1.0
 #: Together the objective's derivatives should be this much for each barrier term, and are raised
 #: by at most the second figure to be so.
 PULL_PER_BARRIER, MOST_PULL = 0.1, 1e3
@@ -87,7 +89,7 @@ def scaled(model: Model, point: Point, sizes: Vector, barriers: int = 0) -> Mode
     norms = np.maximum(norms, FLAT_ROW * np.abs(point.shortfall) * (is_nonlinear | (norms == 0)))
     slopes = gradient / columns
     weight = _into_range(np.array(largest(slopes) or np.nan_to_num(abs(point.f))), OBJECTIVE_RANGE)
-    if weight > 1.0 and model.has_objective and not math.isnan(point.f):
+    if weight > FREELY_RAISED and model.has_objective and not math.isnan(point.f):
         bend = largest(model.bend(point, np.zeros(model.m)) / columns)
         weight = np.minimum(
             weight, _into_range(np.array(max(SLOPE_PER_BEND * bend, 1e-99)), OBJECTIVE_RANGE)

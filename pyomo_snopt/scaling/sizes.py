@@ -3,15 +3,16 @@
 A start value says how large its variable is, unless it is zero or tiny by accident. So the other
 data are asked too. Row i, and the objective, has the size
 
-    R[i] = max(|its constant|, |its violation|, max_j |J[i, j]| d[j])
+    R[i] = max(|its constant or its violation| / (its number of terms),  max_j |J[i, j]| d[j])
 
 and a variable's *range* is how far it can move before it dominates a row, bends one, or crosses
 its own interval:
 
     range[j] = min(min_i R[i] / |J[i, j]|,  sqrt(R / |second derivative|),  upper[j] - lower[j])
 
-Sizes spread in waves from the nonzero start values and constants to the variables at zero. What
-no wave reaches is balanced by Curtis and Reid's rule (J. Inst. Math. Appl. 10, 1972).
+Sizes spread in waves from the nonzero start values and constants to the variables at zero:
+first through the rows that force a size, then through loose rows, and last from the bounds. What no
+wave reaches is balanced by Curtis and Reid's rule (J. Inst. Math. Appl. 10, 1972).
 
 Each of these figures is multiplied by k when the variable is restated in units k times smaller,
 and none depends on the units of a row. They fix a size only roughly, so within a band around the
@@ -28,14 +29,14 @@ import numpy as np
 from pyomo_snopt.arrays import clip, max_at, sum_at
 from pyomo_snopt.problem import Indices, Mask, Vector
 
-#: The band runs from the range divided by the first figure to the range times the second.
-BAND_BELOW, BAND_ABOVE = 100.0, 10.0
+#: The band reaches this factor above and below the range.
+BAND = 10.0
 #: Each wave and each pass is one product with the Jacobian.
 WAVES, BALANCING_PASSES = 8, 10
 #: Keeps every scaled number far from overflow.
 SMALLEST_SIZE, LARGEST_SIZE = 1e-30, 1e30
-#: A datum this small beside the upper quartile of the others is a zero that was computed.
-ROUNDING_ERROR = 1e-10
+#: A datum this small beside the largest is a zero that was computed.
+ROUNDING_ERROR = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +67,12 @@ def variable_sizes(evidence: Evidence) -> Vector:
     limit = np.minimum(width, _curvature_limits(evidence, terms, sizes))
     ranges = _spread(terms, sizes, limit)
     ranges = np.where(np.isfinite(ranges), ranges, sizes)
-    least = ranges / BAND_BELOW
+    least = ranges / BAND
     if evidence.hessian is None:
         # A slope that is small by accident gives a huge range, and only curvature would show it.
         nonlinear = slice(evidence.nonlinear_columns)
         least[nonlinear] *= start[nonlinear] == 0
-    most = np.minimum(BAND_ABOVE * ranges, width)
+    most = np.minimum(BAND * ranges, width)
     return clip(np.maximum(start, clip(np.ones(n), least, most)), SMALLEST_SIZE, LARGEST_SIZE)
 
 
@@ -90,7 +91,10 @@ class _Terms:
         nearest = np.where(c - lower < upper - c, lower, upper)
         nearest[np.isinf(nearest)] = 0.0
         constants = np.maximum(np.abs(nearest), np.abs(clip(c, lower, upper) - c))
-        self.constants = np.append(constants, abs(evidence.objective))
+        counts = np.maximum(np.bincount(self.rows, minlength=m + 1), 1)
+        self.constants = np.append(constants, abs(evidence.objective)) / counts
+        #: An inequality that holds, or the objective, may be far larger than its terms need be.
+        self.is_loose = np.append((lower < c) & (c < upper) & (constants > 0), True)
 
     def row_sizes(self, sizes: Vector) -> Vector:
         largest_terms = max_at(self.rows, self.slopes * sizes[self.columns], len(self.constants))
@@ -100,6 +104,18 @@ class _Terms:
         """Infinite for a variable none of whose rows has a size yet."""
         weights = _reciprocal(self.row_sizes(sizes))
         return 1.0 / max_at(self.columns, self.slopes * weights[self.rows], self.n)
+
+    def mean_ranges(self, sizes: Vector, ranges: Vector) -> Vector:
+        """The geometric mean over the firm rows, which one odd constant cannot upset."""
+        row_sizes = (self.row_sizes(sizes) * ~self.is_loose)[self.rows]
+        counts = sum_at(self.columns, row_sizes > 0, self.n)
+        logs = np.log(np.where(row_sizes > 0, row_sizes / self.slopes, 1.0))
+        return np.where(counts > 0, np.exp(sum_at(self.columns, logs, self.n) / counts), ranges)
+
+    def are_forced(self, sizes: Vector) -> Mask:
+        """Which variables are in a row that has a size and is not loose."""
+        is_firm = (self.row_sizes(sizes) > 0) & ~self.is_loose
+        return np.bincount(self.columns[is_firm[self.rows]], minlength=self.n) > 0
 
     def balanced(self, sizes: Vector, unknown: Mask) -> tuple[Vector, Vector]:
         """Sizes of the variables and rows for which the logarithms of the terms differ least."""
@@ -119,13 +135,12 @@ class _Terms:
         given = data[data > 0]
         if not len(given) or given.min() > ROUNDING_ERROR**0.5 * given.max():
             return
-        has_terms = (
-            np.bincount(np.append(self.columns, self.n + self.rows), minlength=len(data)) > 0
-        )
+        has_terms = np.zeros(len(data), dtype=bool)
+        has_terms[self.columns] = has_terms[self.n + self.rows] = True
         data *= has_terms / np.concatenate(self.balanced(sizes, np.ones(self.n, dtype=bool)))
         if data.any():
-            ordered = np.sort(data[data > 0])
-            is_minute = has_terms & (data < ROUNDING_ERROR * ordered[3 * len(ordered) // 4])
+            is_firm = np.append(np.ones(self.n, dtype=bool), ~self.is_loose)
+            is_minute = has_terms & (data < ROUNDING_ERROR * data[is_firm].max())
             sizes[is_minute[: self.n]] = self.constants[is_minute[self.n :]] = 0.0
 
 
@@ -135,13 +150,14 @@ def _spread(terms: _Terms, sizes: Vector, limit: Vector) -> Vector:
         ranges, unknown = terms.ranges(sizes), sizes == 0
         if not unknown.any():
             return np.minimum(ranges, limit)
-        reached = unknown & np.isfinite(ranges)
+        reached = unknown & terms.are_forced(sizes)
         if not reached.any():
-            # Bounds come second, since a loose one says nothing of its variable's size.
+            reached = unknown & np.isfinite(ranges)
+        if not reached.any():
             reached = unknown & np.isfinite(limit)
         if not reached.any():
             break
-        sizes[reached] = np.minimum(ranges, limit)[reached]
+        sizes[reached] = np.minimum(terms.mean_ranges(sizes, ranges), limit)[reached]
     unknown = sizes == 0
     if unknown.any():
         sizes[unknown] = np.minimum(terms.balanced(sizes, unknown)[0], limit)[unknown]

@@ -54,7 +54,10 @@ def errors_at(problem: Problem, start: Vector, x: Vector, pi: Vector, settings: 
         y = pi[rows] * model.weight / model.scale[n:]
         r = model.multipliers(point, y)
         distances = conditions.distances(point, r)
-        optimality = conditions.optimality(point, r, distances, lambda: model.bend(point, y)).error
+        error, is_at_floor = conditions.optimality(
+            point, r, distances, lambda: model.bend(point, y)
+        )
+        optimality = 0.0 if is_at_floor else error
     found = Errors(largest(violations), optimality / settings.major_optimality_tolerance, unmet)
     return found if math.isfinite(found.feasibility + found.optimality) else Errors()
 

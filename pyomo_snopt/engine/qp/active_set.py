@@ -17,7 +17,10 @@ from pyomo_snopt.arrays import clip, largest
 from pyomo_snopt.engine.qp.problem import ABOVE, BELOW, FREE, LOWER, QP, UPPER, QPSolution
 from pyomo_snopt.problem import Indices, Mask, Vector
 
-SOLVE_ERROR = 1e-10
+#: A solve may miss by this share of its step, and by this share of what a row must move.
+SOLVE_ERROR, TARGET_ERROR = 1e-10, 1e-9
+#: A step that has failed to help leaves more than this share of the wrong states.
+NO_HELP = 0.9
 
 
 def solve_by_active_set(
@@ -43,15 +46,19 @@ def solve_by_active_set(
         mended = _mend(qp, states, values, multipliers, equality, margin)
         wrong = int(np.count_nonzero(mended != states))
         if not wrong:
-            slack = margin + 1e-9 * np.abs(target)
-            if ((np.abs(states) == 1) & ~(np.abs(values - target) <= slack)).any():
-                break  # the active rows contradict each other
+            if not _meets_targets(states, values, target, margin):
+                # Either the regularization is in the way, or the active rows contradict each other.
+                solved = _solve_on(qp, states, target, *solved, may_shift) or solved
+                values, multipliers = qp.respond(*solved)
+                mended = _mend(qp, states, values, multipliers, equality, margin)
+                if (mended != states).any() or not _meets_targets(states, values, target, margin):
+                    break
             if not np.isfinite(multipliers.sum()):
                 break
             return QPSolution(
                 clip(solved[0], qp.lower[:n], qp.upper[:n]), solved[1], states, iteration
             )
-        patience -= wrong > 0.9 * fewest
+        patience -= wrong > NO_HELP * fewest
         fewest = min(fewest, wrong)
         key = mended.tobytes()
         if patience < 0 or key in seen:
@@ -59,6 +66,11 @@ def solve_by_active_set(
         seen.add(key)
         states = mended
     return QPSolution(guess.step, guess.y, states, iteration, solved=False)
+
+
+def _meets_targets(states: Indices, values: Vector, target: Vector, margin: Vector) -> bool:
+    is_met = np.abs(values - target) <= margin + TARGET_ERROR * np.abs(target)
+    return bool(is_met[np.abs(states) == 1].all())
 
 
 def _admissible(qp: QP, states: Indices, equality: Mask) -> Indices:

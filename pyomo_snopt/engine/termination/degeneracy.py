@@ -22,21 +22,14 @@ IDLE = 1e-8
 STRAYED = 10.0
 
 
-def idle_variables(context: Context, iterate: Iterate) -> Mask:
-    model, point, y, n = context.model, iterate.point, iterate.y, context.model.n
-    conditions = model.conditions
-    sizes = np.maximum(np.abs(point.x), conditions.yardsticks.sizes)
-    force = np.abs(point.gradient) + model.transposed_times(np.abs(point.jacobian), np.abs(y))
-    least = IDLE * max(conditions.objective_size(point), conditions.yardsticks.objective_size)
-    idle: Mask = (force * sizes <= least) & (model.lower < model.upper)[:n]
-    idle[model.nonlinear_columns :] = False
-    if idle.any():
-        idle &= model.own_curvature(point, y) * sizes**2 <= least
-    return idle
+def variables_in_doubt(context: Context, iterate: Iterate) -> Mask:
+    """The idle variables, and the vanished ones that multiply them.
 
-
-def with_partners(context: Context, iterate: Iterate, idle: Mask) -> Mask:
-    """Add the vanished variables that multiply an idle one. None, if none vanished or strayed."""
+    With none vanished or strayed, the idle ones simply do not matter, and none is in doubt.
+    """
+    idle = _idle_variables(context, iterate)
+    if not idle.any():
+        return idle
     model, x = context.model, iterate.point.x
     origin = model.inside_bounds(np.zeros(model.n))
     has_vanished = np.abs(x - origin) <= VANISHED * model.conditions.yardsticks.sizes
@@ -48,3 +41,16 @@ def with_partners(context: Context, iterate: Iterate, idle: Mask) -> Mask:
     has_strayed = idle & (np.abs(x - origin) > STRAYED * model.conditions.yardsticks.sizes)
     chosen: Mask = (idle | vanished) & (vanished | has_strayed).any()
     return chosen
+
+
+def _idle_variables(context: Context, iterate: Iterate) -> Mask:
+    model, point, y, n = context.model, iterate.point, iterate.y, context.model.n
+    conditions = model.conditions
+    sizes = np.maximum(np.abs(point.x), conditions.yardsticks.sizes)
+    force = np.abs(point.gradient) + model.transposed_times(np.abs(point.jacobian), np.abs(y))
+    least = IDLE * max(conditions.objective_size(point), conditions.yardsticks.objective_size)
+    idle: Mask = (force * sizes <= least) & (model.lower < model.upper)[:n]
+    idle[model.nonlinear_columns :] = False
+    if idle.any():
+        idle &= model.own_curvature(point, y) * sizes**2 <= least
+    return idle

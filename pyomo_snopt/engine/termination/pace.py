@@ -1,13 +1,14 @@
 """Whether an attempt is worth going on with: has it outgrown its scaling, or does it creep?
 
 Progress is a record by a wide margin in one of three measures: the violation, the first-order
-residual, or the objective plus the violation's worth. An attempt creeps when it has done a given
-amount of work since its last progress.
+residual, or the cost, which is the objective plus the violation's worth. An attempt creeps when it
+has done a given amount of work since its last progress.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +17,13 @@ from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.outcome import Iterate, Status
 from pyomo_snopt.engine.progress import Progress
 from pyomo_snopt.optimality.conditions import Point
+from pyomo_snopt.problem import Vector
 
 #: The work allowed without progress in an attempt's first turn, in barrier iterations.
-PATIENCE = 40
-#: With more inequalities than this, each tenfold more adds as much again: the next attempt's first
-#: QP will take that many factorizations.
-FEW_INEQUALITIES = 10
+PATIENCE = 20
+#: It is at least this much for each power of ten in the number of inequalities, since the next
+#: attempt's first QPs will cost as much.
+PATIENCE_PER_DECADE = 30
 #: A first turn without progress takes at most this share of the iterations that the user allows.
 SHARE_OF_LIMIT = 0.1
 #: Progress leaves at most these shares of the violation or the residual...
@@ -29,14 +31,22 @@ VIOLATION_LEFT, RESIDUAL_LEFT = 0.5, 0.1
 #: ...or gains this share of the objective, or of all that the attempt has gained.
 OBJECTIVE_GAIN = 0.05
 #: The scaling is outgrown when a variable or a row's derivatives have changed by this factor.
-DRIFT = 1e4
+DRIFT = 1e3
 #: The drift is measured once in this many iterations.
 DRIFT_INTERVAL = 4
+#: Scaling leaves a row's largest derivative at least this, unless the row is flat.
+SCALED_ROW = 0.5
+
+
+class _Norms(NamedTuple):
+    rows: Vector
+    gradient: float
+    x: float
 
 
 def first_patience(inequalities: int, progress: Progress) -> float:
-    patience = PATIENCE * (1 + math.log10(max(inequalities / FEW_INEQUALITIES, 1.0)))
-    return min(patience, max(SHARE_OF_LIMIT * progress.settings.major_iterations_limit, PATIENCE))
+    patience = PATIENCE_PER_DECADE * math.log10(1 + inequalities)
+    return max(PATIENCE, min(patience, SHARE_OF_LIMIT * progress.settings.major_iterations_limit))
 
 
 class Pace:
@@ -67,18 +77,20 @@ class Pace:
     def has_outgrown(self, point: Point) -> bool:
         if not self._context.settings.scale:
             return False
-        norms, first = self._norms(point), self._first_norms
-        grown = norms > DRIFT * np.maximum(first, 1.0)
-        # A row that has flattened matters only while it is violated.
-        flattened = (norms[:-2] > 0) & (norms[:-2] < 1.0 / DRIFT) & (first[:-2] > 0.5)
-        has_flattened = (flattened & (np.abs(point.shortfall) > norms[:-2] / DRIFT)).any()
-        return bool(grown.any() or has_flattened)
+        now, first = self._norms(point), self._first_norms
+        has_grown = (
+            bool((now.rows > DRIFT * np.maximum(first.rows, 1.0)).any())
+            or now.gradient > DRIFT * max(first.gradient, 1.0)
+            or now.x > DRIFT * max(first.x, 1.0)
+        )
+        # A row that was scaled by its derivatives and has flattened matters while it is violated.
+        flattened = (now.rows > 0) & (now.rows < 1.0 / DRIFT) & (first.rows >= SCALED_ROW)
+        return has_grown or bool((flattened & (np.abs(point.shortfall) > now.rows / DRIFT)).any())
 
-    def _norms(self, point: Point) -> np.ndarray:
-        """Those of the rows' derivatives, the gradient and x."""
+    def _norms(self, point: Point) -> _Norms:
         model = self._context.model
         rows = max_at(model.rows, point.jacobian, model.m)
-        return np.append(rows, (largest(point.gradient), largest(point.x)))
+        return _Norms(rows, largest(point.gradient), largest(point.x))
 
     def _is_progress(self, iterate: Iterate) -> bool:
         violation, residual, cost = iterate.point.violation, iterate.residual, iterate.cost
@@ -89,6 +101,6 @@ class Pace:
             self._residual, found = residual, True
         if self._first_cost is None:
             self._first_cost = self._cost = cost
-        if self._cost - cost > OBJECTIVE_GAIN * min(abs(cost), self._first_cost - cost):
-            self._cost, found = min(cost, self._cost), found or cost < self._cost
+        if self._cost - cost > max(OBJECTIVE_GAIN * min(abs(cost), self._first_cost - cost), 0.0):
+            self._cost, found = cost, True
         return found

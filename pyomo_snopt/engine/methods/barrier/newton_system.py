@@ -45,7 +45,7 @@ class NewtonSystem:
         diagonal[problem.fixed] = np.inf
         diagonal[n:] = -1.0 / diagonal[n:]
         self._inverse_s = np.where(problem.free_rows, 0.0, -diagonal[n:])
-        self._penalty, self._r = problem.penalty * problem.is_soft, current.r
+        self._penalty, self._r = problem.penalty * problem.elastic_rows, current.r
         diagonal[n:] -= self._penalty
 
     def factor(self) -> bool:

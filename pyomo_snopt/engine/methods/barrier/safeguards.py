@@ -1,4 +1,16 @@
-"""What the barrier method does when its steps get short."""
+"""What the barrier method does when its steps get short.
+
+Steps are short for one of two reasons. If mu has fallen too soon, the iterates hug the wrong
+bounds, and it is raised again. If the linearized rows cannot be met within the bounds (the jam of
+Wächter and Biegler, Math. Prog. 88, 2000), the rows turn elastic, with
+
+    penalty = softness * mu
+
+and with mu large enough to pull the iterate off its bounds. Then mu is held, and each fair step
+cuts the softness, until the rows nearly hold. The first time they become constraints again. A
+second jam shows a model with no interior, such as one with complementarity. Its rows stay elastic
+to the end, which keeps the multipliers bounded (Fiacco and McCormick's mixed penalty function).
+"""
 
 from __future__ import annotations
 
@@ -6,8 +18,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from pyomo_snopt.arrays import largest
-from pyomo_snopt.engine.methods.barrier.subproblem import FIRST_MU, BarrierProblem, Trial
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.engine.methods.barrier.subproblem import BarrierProblem, Trial
 
 
 class Short(NamedTuple):
@@ -17,26 +28,33 @@ class Short(NamedTuple):
     length: float
 
 
-JAMMED, HUGGING, HOPELESS = Short(4, 0.1), Short(8, 0.5), (Short(8, 0.01), Short(16, 0.2))
-MU_RAISES = 2
-MU_RAISE = 100.0
+JAMMED = Short(2, 0.01), Short(4, 0.1)
+HUGGING = (Short(8, 0.5),)
+HOPELESS = Short(8, 0.01), Short(16, 0.2)
+#: How often each remedy is tried.
+SOFTENINGS, MU_RAISES = 3, 2
+#: Each raise is by this factor, and only from below the second figure.
+MU_RAISE, RAISE_BELOW = 100.0, 1.0
+#: Rows that hold to this are not what jams the steps.
 HOLDING = 1e-4
+#: The first penalty gives multipliers this many times the gradient.
 FIRST_FORCE = 10.0
-SOFT_MU = 1.0
-FAIR_STEP = 0.5
+#: With it, the barrier terms weigh this share of the penalty term, and mu is at least the second.
+BARRIER_SHARE, LEAST_MU = 0.1, 1.0
 MOST_SOFTNESS = 1.0
-R_PER_MU = 0.03
-CUT = 0.2
-SOFTENINGS = 3
-STUCK = 4
-RETURNS = 1
-LEFT = 0.01
-MU_SHARE = 0.1
+#: A step this long cuts the softness by the second figure.
+FAIR_STEP, CUT = 0.5, 0.2
+#: The rows nearly hold at this share of their first miss or, from the second jam on, of mu.
+MISS_LEFT, MISS_PER_MU = 0.01, 0.03
+#: The violation is near a minimum when this many cuts together leave the second figure of it.
+IDLE_CUTS, IDLE_SHARE = 4, 0.9
 
 
-class Action(Enum):
-    GO_ON = auto()
+class Remedy(Enum):
+    NONE = auto()
+    #: Go on with another mu or softness.
     RESTATE = auto()
+    #: Also let the misses r take up the residual, and forget the multipliers.
     SOFTEN = auto()
     GIVE_UP = auto()
 
@@ -44,65 +62,60 @@ class Action(Enum):
 class Safeguards:
     def __init__(self, problem: BarrierProblem) -> None:
         self._problem = problem
-        self._raises_left, self._softenings_left = MU_RAISES, SOFTENINGS * problem.is_soft.any()
         self.softness = problem.penalty / problem.mu
+        self._raises_left = MU_RAISES
+        self._softenings_left = SOFTENINGS if problem.elastic_rows.any() else 0
+        self._may_harden = not self.softness
+        #: The miss below which the rows become constraints again; zero if they never will.
+        self._goal = 0.0
         self._lengths: list[float] = []
         self._misses: list[float] = []
-        self._goal, self._returns = 0.0, RETURNS * (not self.softness)
 
     def holds_mu(self, current: Trial) -> bool:
-        problem = self._problem
-        return bool(self._goal) or largest(current.r) > R_PER_MU * problem.mu
+        return bool(self._goal) or largest(current.r) > MISS_PER_MU * self._problem.mu
 
-    def after_step(self, current: Trial, length: float, y: Vector) -> tuple[Action, float]:
+    def after_step(self, current: Trial, length: float) -> tuple[Remedy, float]:
+        """What to do, and with which mu. A length of zero means that no step was found."""
         self._lengths.append(length)
-        action, mu = self._remedy(current, length, y)
-        if action is not Action.GO_ON:
+        remedy, mu = self._remedy(current, length)
+        if remedy is not Remedy.NONE:
             self._lengths = []
-        return action, mu
+        return remedy, mu
 
-    def _has_been(self, short: Short) -> bool:
-        return (
-            len(self._lengths) >= short.steps and sum(self._lengths[-short.steps :]) < short.length
-        )
-
-    def _remedy(self, current: Trial, length: float, y: Vector) -> tuple[Action, float]:
-        problem = self._problem
-        miss, pull = (
-            largest(current.residual + current.r),
-            max(1.0, largest(current.point.gradient)),
-        )
-        if (
-            self._softenings_left
-            and miss > HOLDING
-            and (not length or (not self.softness and self._has_been(JAMMED)))
-        ):
+    def _remedy(self, current: Trial, length: float) -> tuple[Remedy, float]:
+        mu = self._problem.mu
+        is_jammed = not length or (not self.softness and self._has_been(JAMMED))
+        if is_jammed and self._softenings_left and largest(current.residual + current.r) > HOLDING:
             self._softenings_left -= 1
-            if self.softness:
-                return Action.SOFTEN, problem.mu
-            cost = (
-                float((current.residual * problem.is_soft).dot(current.residual))
-                / miss
-                * FIRST_FORCE
-                * pull
-            )
-            mu = max(SOFT_MU, MU_SHARE * cost / max(len(current.slacks), 1))
-            self.softness = min(miss / (FIRST_FORCE * pull) / mu, MOST_SOFTNESS)
-            if self._returns:
-                self._returns, self._goal = self._returns - 1, LEFT * miss
-            return Action.SOFTEN, mu
-        if not length:
-            return Action.GIVE_UP, problem.mu
-        if self.holds_mu(current) and length >= FAIR_STEP:
-            if largest(current.r) < self._goal:
-                self._goal = self.softness = 0.0
-                self._misses = []
-                return Action.RESTATE, problem.mu
-            self._misses.append(largest(current.r))
-            if len(self._misses) > STUCK and self._misses[-1] > 0.9 * self._misses[-STUCK - 1]:
-                return Action.GIVE_UP, problem.mu
-            self.softness *= CUT
-        if self._raises_left and problem.mu < 0.1 * FIRST_MU and self._has_been(HUGGING):
+            return Remedy.SOFTEN, mu if self.softness else self._soften(current)
+        if self.softness and length >= FAIR_STEP and self.holds_mu(current):
+            return self._tighten(largest(current.r)), mu
+        if length and self._raises_left and mu < RAISE_BELOW and self._has_been(HUGGING):
             self._raises_left -= 1
-            return Action.RESTATE, min(MU_RAISE * problem.mu, FIRST_MU)
-        return Action.GIVE_UP if any(map(self._has_been, HOPELESS)) else Action.GO_ON, problem.mu
+            return Remedy.RESTATE, MU_RAISE * min(mu, 0.1 * RAISE_BELOW)
+        return Remedy.GIVE_UP if not length or self._has_been(HOPELESS) else Remedy.NONE, mu
+
+    def _has_been(self, patterns: tuple[Short, ...]) -> bool:
+        lengths = self._lengths
+        return any(len(lengths) >= k and sum(lengths[-k:]) < total for k, total in patterns)
+
+    def _soften(self, current: Trial) -> float:
+        """Choose the softness, and return the mu that goes with it."""
+        misses = current.residual * self._problem.elastic_rows
+        miss = largest(current.residual)
+        penalty = miss / (FIRST_FORCE * max(1.0, largest(current.point.gradient)))
+        per_side = float(misses.dot(misses)) / penalty / max(len(current.slacks), 1)
+        mu = max(LEAST_MU, BARRIER_SHARE * per_side)
+        self.softness = min(penalty / mu, MOST_SOFTNESS)
+        self._goal, self._may_harden = MISS_LEFT * miss * self._may_harden, False
+        return mu
+
+    def _tighten(self, miss: float) -> Remedy:
+        if miss < self._goal:
+            self._goal, self.softness, self._misses = 0.0, 0.0, []
+            return Remedy.RESTATE
+        self._misses.append(miss)
+        if len(self._misses) > IDLE_CUTS and miss > IDLE_SHARE * self._misses[-IDLE_CUTS - 1]:
+            return Remedy.GIVE_UP
+        self.softness *= CUT
+        return Remedy.NONE

@@ -1,12 +1,16 @@
-"""The barrier problem: its bounds, its parameter mu, and its merit at a trial point.
+"""The barrier problem: its bounds, its parameters, and its merit at a trial point.
 
 With v = (x, s), and t the slack of v to each of its finite bounds, it is
 
-    minimize f(x) - mu * sum(log t)    subject to    c(x) = s
+    minimize f(x) - mu * sum(log t) + r'r / (2 penalty)    subject to    c(x) = s + r
 
-Many models have no interior, as when an equality sets a nonnegative variable to zero. So each
-bound is relaxed by a tiny amount that shrinks with mu. The functions are still evaluated within
-the true bounds, and extended linearly beyond them.
+The misses r are zero until the rows turn elastic (`safeguards`). Then the Jacobian has full rank
+and the problem has an interior, whatever the model (Ma, Judd, Orban and Saunders's algorithm NCL,
+Numerical Analysis and Optimization, 2018). At a solution, r = -penalty * y.
+
+An equality may set a nonnegative variable to zero. So each bound is relaxed by a tiny amount that
+shrinks with mu. The functions are still evaluated within the true bounds, and extended linearly
+beyond them.
 """
 
 from __future__ import annotations
@@ -24,12 +28,15 @@ from pyomo_snopt.scaling.model import Model
 
 #: Ipopt's mu_init and slack_bound_push.
 FIRST_MU, SLACK_PUSH = 0.1, 1e-2
-#: The bound relaxation per unit of mu. A bound with no interior gets the reciprocal as multiplier.
-BOUND_RELAXATION = 1e-5
-#: A one-sided barrier gets this slope, times mu, so that it has a minimizer (Ipopt's kappa_d).
+#: The bound relaxation per unit of mu, and its least value as a share of a QP's tolerance. More
+#: would buy much of the objective where multipliers are large, as on a fine grid.
+BOUND_RELAXATION, LEAST_RELAXATION = 1e-8, 1e-3
+#: A one-sided barrier gets a slope that stops t at its first size over this (Ipopt's kappa_d).
 BARRIER_DAMPING = 1e-3
 #: Taking back the relaxation leaves at least this share of a slack.
 SLACK_LEFT = 0.01
+#: Bounds this near to each other, relative to their size, fix a variable or row.
+NO_ROOM = 100 * EPSILON
 
 
 @dataclass(eq=False)
@@ -40,7 +47,6 @@ class Trial:
     s: Vector
     #: t. It is carried along rather than recomputed, since rounding in v could make it zero.
     slacks: Vector
-    #: How far each row may miss, under the penalty.
     r: Vector
     #: c(x) - s - r.
     residual: Vector
@@ -56,35 +62,30 @@ class Direction:
 
 
 class BarrierProblem:
-    def __init__(self, model: Model, least_relaxation: Vector, soften_linear_rows: bool) -> None:
-        """`least_relaxation` covers the variables and rows."""
-        self._model = model
+    def __init__(self, model: Model, tolerance: Vector, keeps_linear_rows: bool) -> None:
+        """`tolerance` is a QP's, for the variables and rows."""
+        self._model, self._keeps_linear_rows = model, keeps_linear_rows
         lower, upper, n = model.lower, model.upper, model.n
-        self.fixed = np.isfinite(lower) & (upper - lower <= 100 * EPSILON * np.abs(lower))
+        self.fixed = np.isfinite(lower) & (upper - lower <= NO_ROOM * np.abs(lower))
         self.sides = Sides(lower, upper, ~self.fixed)
-        is_one_sided = np.isfinite(lower) ^ np.isfinite(upper)
-        self.damping = BARRIER_DAMPING * is_one_sided[self.sides.index]
         self.free_rows = (np.isinf(lower) & np.isinf(upper))[n:]
-        self._resettable = ~self.fixed
-        self._resettable[:n] = self._resettable[n + model.nonlinear_rows :] = False
+        is_nonlinear = np.arange(model.m) < model.nonlinear_rows
+        self.elastic_rows = ~self.free_rows & (is_nonlinear | (not keeps_linear_rows))
+        self._resettable = ~self.fixed & np.append(np.zeros(n, dtype=bool), is_nonlinear)
         self._has_resettable = bool(self._resettable.any())
-        self.mu = FIRST_MU
-        #: When positive, the rows are not constraints but cost |residual|^2 / (2 * penalty).
-        self.penalty = 0.0
-        self.is_soft = ~self.free_rows & (
-            np.arange(model.m) < (model.m if soften_linear_rows and ALL else model.nonlinear_rows)
-        )
-        self._least_relaxation = LEAST * least_relaxation[self.sides.index]
+        self.mu, self.penalty = FIRST_MU, 0.0
+        self._least_relaxation = LEAST_RELAXATION * tolerance[self.sides.index]
         self._relaxation = self._wanted_relaxation()
 
-    def begin(self, point: Point, keep_linear_rows: bool) -> Trial:
+    def begin(self, point: Point) -> Trial:
         model, n = self._model, self._model.n
         s = clip(point.c, *inner_bounds(model.lower[n:], model.upper[n:], SLACK_PUSH))
-        if keep_linear_rows:
+        if self._keeps_linear_rows:
             linear = slice(model.nonlinear_rows, None)
             s[linear] = (point.c + point.shortfall)[linear]
         slacks = self.sides.slacks(np.concatenate((point.x, s))) + self._relaxation
-        return self._trial(point, np.zeros(n), s, slacks, np.zeros(model.m), point)
+        self._set_damping(slacks)
+        return self._trial(point, np.zeros(n), s, slacks, np.zeros(model.m))
 
     def adopt(
         self, point: Point, other: BarrierProblem, trial: Trial, z: Vector
@@ -94,34 +95,33 @@ class BarrierProblem:
         ratio, weight = model.scale / other._model.scale, model.weight / other._model.weight
         per_side = ratio[self.sides.index]
         self.mu, self._relaxation = other.mu * weight, other._relaxation * per_side
-        outside, s = trial.outside * ratio[:n], trial.s * ratio[n:]
-        if other.penalty:
-            r = trial.r * ratio[n:]
-            self.penalty = (
-                other.penalty
-                / weight
-                * (float(r.dot(r) / trial.r.dot(trial.r)) if r.any() else 1.0)
-            )
-        return self._trial(
-            point, outside, s, trial.slacks * per_side, trial.r * ratio[n:], point
-        ), z * weight / per_side
+        slacks, r = trial.slacks * per_side, trial.r * ratio[n:]
+        growth = float(r.dot(r) / trial.r.dot(trial.r)) if r.any() else 1.0
+        self.penalty = other.penalty * growth / weight
+        self._set_damping(slacks)
+        adopted = self._trial(point, trial.outside * ratio[:n], trial.s * ratio[n:], slacks, r)
+        return adopted, z * weight / per_side
 
     def set_mu(self, mu: float, current: Trial) -> Trial:
         self.mu = mu
-        wanted = current.slacks + self._wanted_relaxation() - self._relaxation
-        slacks = np.maximum(wanted, SLACK_LEFT * current.slacks)
-        self._relaxation = self._relaxation + (slacks - current.slacks)
-        return self._trial(
-            current.point, current.outside, current.s, slacks, current.r, current.point
-        )
+        n, sides = self._model.n, self.sides
+        change = self._wanted_relaxation() - self._relaxation
+        taken = np.maximum(change, (SLACK_LEFT - 1) * current.slacks)
+        # What a row's t cannot give up moves its s, and so becomes a residual.
+        moved = (change - taken) * (sides.index >= n)
+        self._relaxation = self._relaxation + taken + moved
+        s = current.s - sides.scatter(moved)[n:]
+        return self._trial(current.point, current.outside, s, current.slacks + taken, current.r)
 
-    def set_penalty(self, penalty: float, current: Trial, absorbs: bool = False) -> Trial:
+    def set_penalty(self, penalty: float, current: Trial) -> Trial:
         self.penalty = penalty
-        r = current.r + current.residual * self.is_soft if absorbs else current.r
-        point = current.point
-        return self._trial(
-            point, current.outside, current.s, current.slacks, r * bool(penalty), point
-        )
+        r = current.r * bool(penalty)
+        return self._trial(current.point, current.outside, current.s, current.slacks, r)
+
+    def absorb_residual(self, current: Trial) -> Trial:
+        """Let r take up what the elastic rows miss by, which makes the point feasible."""
+        r = current.r + current.residual * self.elastic_rows
+        return self._trial(current.point, current.outside, current.s, current.slacks, r)
 
     def advance(self, current: Trial, direction: Direction, length: float) -> Trial | None:
         n, step = self._model.n, length * direction.v
@@ -132,7 +132,7 @@ class BarrierProblem:
         s, slacks = current.s + step[n:], current.slacks + length * direction.slacks
         r = current.r + length * direction.r
         if self._has_resettable:
-            # Slack reset: s may as well follow its row, unless that halves its t.
+            # Slack reset: s may as well follow its nonlinear row, unless that halves its t.
             move = np.concatenate((np.zeros(n), point.c - s - r)) * self._resettable
             move[self.sides.index[self.sides.gather(move) < -0.5 * slacks]] = 0.0
             s, slacks = s + move[n:], slacks + self.sides.gather(move)
@@ -140,26 +140,24 @@ class BarrierProblem:
 
     def error(self, current: Trial, multipliers: Vector, z: Vector) -> float:
         """How far the iterate is from stationary and feasible, complementarity aside."""
-        dual = multipliers - self.sides.scatter(z - self.mu * self.damping)
-        missed = (
-            current.residual
-            + current.r
-            + self.penalty * self.is_soft * multipliers[self._model.n :]
-        )
-        scale = (
-            max(1.0, largest(multipliers[self._model.n :]) / SD) if self.penalty or SD_ALL else 1.0
-        )
-        return max(largest(dual * ~self.fixed) / scale, largest(missed))
+        dual = largest((multipliers - self.sides.scatter(z - self.mu * self.damping)) * ~self.fixed)
+        if not self.penalty:
+            return max(dual, largest(current.residual))
+        y = multipliers[self._model.n :]
+        primal = current.residual + current.r + self.penalty * self.elastic_rows * y
+        return max(dual / max(1.0, largest(y)), largest(primal))
 
-    def slope(self, current: Trial, direction: Direction, y: Vector) -> float:
+    def slope(self, current: Trial, direction: Direction) -> float:
         """The derivative of the merit's objective along the direction."""
-        central = self.mu * (1.0 / current.slacks - self.damping)
-        slope = current.point.gradient.dot(direction.v[: self._model.n]) - central.dot(
-            direction.slacks
-        )
+        slope = current.point.gradient.dot(direction.v[: self._model.n])
+        slope -= self.mu * (1.0 / current.slacks - self.damping).dot(direction.slacks)
         if self.penalty:
             slope += current.r.dot(direction.r) / self.penalty
         return float(slope)
+
+    def _set_damping(self, slacks: Vector) -> None:
+        is_one_sided = np.isfinite(self._model.lower) ^ np.isfinite(self._model.upper)
+        self.damping = BARRIER_DAMPING * is_one_sided[self.sides.index] / np.maximum(slacks, 1.0)
 
     def _wanted_relaxation(self) -> Vector:
         return np.maximum(BOUND_RELAXATION * self.mu, self._least_relaxation)
@@ -171,21 +169,15 @@ class BarrierProblem:
         s: Vector,
         slacks: Vector,
         r: Vector,
-        differentiated: Point,
+        differentiated: Point | None = None,
     ) -> Trial:
-        f, c = point.f, point.c
+        f, c, near = point.f, point.c, differentiated or point
         if outside.any():
-            f += float(differentiated.gradient.dot(outside))
-            c = c + self._model.times(differentiated.jacobian, outside)
+            f += float(near.gradient.dot(outside))
+            c = c + self._model.times(near.jacobian, outside)
         residual = np.where(self.free_rows, 0.0, c - s - r)
         objective = f + self.mu * float(self.damping.dot(slacks) - np.log(slacks).sum())
         if self.penalty:
             objective += float(r.dot(r)) / (2 * self.penalty)
         merit = Merit(objective, float(np.abs(residual).sum()))
         return Trial(point, outside, s, slacks, r, residual, merit)
-
-
-LEAST = 1.0
-ALL = 1
-SD = 1.0
-SD_ALL = 0

@@ -25,9 +25,13 @@ IDLE_PASSES = 5
 #: BFGS may overstate the curvature, so the gain to first order must be small as well. It
 #: overstates the true gain, and may be this many times the negligible one.
 LINEAR_GAIN = 1e4
+#: Its own step may promise this many times the negligible gain.
+BFGS_GAIN = 10.0
 #: BFGS goes on to this share of the tolerance, so that a warm start from its end passes at once.
 INSIDE = 0.3
 SADDLE_ESCAPES = 10
+#: Iterates at the rounding floor that fail to halve the error, after which none will.
+FLOOR_PASSES = 2
 #: Newton's method has plainly converged when one step takes the residual from below the first
 #: figure to below the second, and cuts it by the third.
 NEAR, CONVERGED, QUADRATIC_CUT = 1e-2, 1e-8, 1e-3
@@ -41,6 +45,7 @@ class Convergence:
         #: Iterates that passed the test, to fall back on: the latest, and the last saddle.
         self._passed: Iterate | None = None
         self._saddle: Iterate | None = None
+        self._least_at_floor = math.inf
         self._idle_passes = self._passes_at_floor = self._escapes = 0
 
     def arrival(self) -> Iterate | None:
@@ -52,9 +57,8 @@ class Convergence:
         if last is None or last.residual > NEAR or self._saddle is not None:
             return None
         iterate = context.iterate(state.point, state.y, state.states)
-        if not iterate.is_optimal or iterate.residual > min(
-            QUADRATIC_CUT * last.residual, CONVERGED
-        ):
+        has_converged = iterate.residual <= min(QUADRATIC_CUT * last.residual, CONVERGED)
+        if not (iterate.is_optimal and has_converged):
             return None
         if not context.kkt.is_convex and saddles.has_weak_bounds(context, iterate):
             return None
@@ -80,12 +84,28 @@ class Convergence:
             return True  # a fresh matrix knows nothing, so its step promises nothing either
         is_level = self._linear_gain(iterate) <= LINEAR_GAIN * negligible
         is_well_inside = iterate.optimality <= INSIDE * context.settings.major_optimality_tolerance
-        return is_well_inside and (is_short or (is_level and gain <= 10 * negligible))
+        return is_well_inside and (is_short or (is_level and gain <= BFGS_GAIN * negligible))
 
-    def is_stuck_at_floor(self, iterate: Iterate) -> bool:
-        """Rounding differs from point to point, so a few more steps may yet pass the test."""
-        self._passes_at_floor += iterate.is_at_floor
-        return iterate.is_at_floor and self._passes_at_floor > IDLE_PASSES
+    def is_stuck_at_floor(self, iterate: Iterate, solution: QPSolution, is_damped: bool) -> bool:
+        """Whether only rounding fails the test, and steps have ceased to help.
+
+        The side of a sharp valley looks like rounding too, so Newton's step must promise nothing.
+        """
+        context, point = self._context, iterate.point
+        if not iterate.is_at_floor or is_damped or not solution.solved:
+            return False
+        gain = abs(float(point.gradient.dot(solution.step)))
+        is_minute = self._is_negligible(point, solution.step / AIM**2)
+        if gain > context.negligible_gain(point) and not is_minute:
+            return False
+        self._passed = iterate
+        is_record = iterate.optimality < 0.5 * self._least_at_floor
+        self._passes_at_floor = 0 if is_record else self._passes_at_floor + 1
+        self._least_at_floor = min(self._least_at_floor, iterate.optimality)
+        return self._passes_at_floor >= FLOOR_PASSES
+
+    def has_passed(self, iterate: Iterate) -> bool:
+        return iterate.is_optimal or iterate is self._passed
 
     def escape_from_saddle(self, iterate: Iterate, qp: QP) -> Point | None:
         context, f = self._context, iterate.point.f
@@ -117,7 +137,8 @@ class Convergence:
         if trial is None:
             return iterate
         final = context.iterate(trial, solution.y * model.has_objective, solution.states)
-        if not (final.is_optimal and (off_bounds or final.residual <= iterate.residual)):
+        passes = final.is_optimal or (final.is_at_floor and not iterate.is_optimal)
+        if not (passes and (off_bounds or final.residual <= iterate.residual)):
             return iterate
         context.progress.record(final, 1.0)
         return final
@@ -129,19 +150,14 @@ class Convergence:
         last = outcome.iterate if outcome.status is Status.OPTIMAL else self._passed
         optimal = [iterate for iterate in (last, self._saddle) if iterate is not None]
         if outcome.status is not Status.OPTIMAL and lowest is not None:
-            optimal = [
-                i
-                for i in optimal
-                if lowest.cost >= i.cost - BEATEN * abs(i.cost)
-                or i is self._passed
-                and self._is_tiny(i)
-            ]
+            optimal = [i for i in optimal if not self._is_beaten(i, lowest)]
         if not optimal:
             return outcome
         return Outcome(Status.OPTIMAL, min(optimal, key=lambda iterate: iterate.point.f))
 
-    def _is_tiny(self, iterate: Iterate) -> bool:
-        return abs(iterate.point.f) <= self._context.settings.major_optimality_tolerance
+    def _is_beaten(self, iterate: Iterate, lowest: Iterate) -> bool:
+        size = self._context.model.conditions.objective_size(iterate.point)
+        return lowest.point.f < iterate.point.f - BEATEN * size
 
     def _is_negligible(self, point: Point, step: Vector) -> bool:
         context = self._context

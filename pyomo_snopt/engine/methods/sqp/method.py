@@ -42,7 +42,7 @@ RESTORED_SHARE = 0.1
 EXTENSION = 3.0
 #: The violation allowed after leaving a saddle, which was feasible.
 VIOLATION_NEAR_SADDLE = 0.1
-FORGIVE = ARRIVE = EARLIER = EXTEND = FOLLOW = True
+ARRIVE = EARLIER = EXTEND = FOLLOW = True
 
 
 class SQP:
@@ -77,8 +77,8 @@ class SQP:
 
         if convergence.has_settled(iterate, solution):
             return self._conclude(iterate, qp, solution)
-        if convergence.is_stuck_at_floor(iterate):
-            return Outcome(Status.STALLED, iterate)
+        if convergence.is_stuck_at_floor(iterate, solution, bool(self._subproblems.damping)):
+            return self._conclude(iterate, qp, solution)
         if outcome := self._unboundedness.verdict(iterate, solution.step):
             return outcome
         context.progress.check_limits()
@@ -115,8 +115,6 @@ class SQP:
         context, point, feasible = self.context, iterate.point, iterate.is_feasible
         if self._stalls.has_stalled(iterate):
             return None
-        if FORGIVE and feasible and solution.is_elastic and self._state.may_relax_rows:
-            return None
         if not (feasible or self._subproblems.reduces_violation(point, solution)):
             return None
         step = None
@@ -150,7 +148,7 @@ class SQP:
 
     def _recover(self, iterate: Iterate, qp: QP, solution: QPSolution) -> Outcome | None:
         state = self._state
-        if iterate.is_optimal:
+        if self._convergence.has_passed(iterate):
             return self._conclude(iterate, qp, solution)
         state.length = 0.0
         if self._sharpen():
@@ -160,12 +158,6 @@ class SQP:
         if not iterate.is_feasible:
             return self._restore(iterate)
         self._filter.clear()
-        if FORGIVE and solution.is_elastic and state.may_relax_rows:
-            # Multipliers grow without bound as the last of a tolerable violation is chased, whereas
-            # the rows as they stand have finite ones.
-            self.context.model.relax_rows(state.point)
-            state.rows_are_relaxed = True
-            return None
         return self._reset(iterate, solution)
 
     def _reset(self, iterate: Iterate, solution: QPSolution) -> Outcome | None:

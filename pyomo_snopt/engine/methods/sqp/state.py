@@ -19,11 +19,6 @@ class State:
     #: The length of the last step, and the number of steps.
     length: float = 0.0
     steps: int = 0
-    rows_are_relaxed: bool = False
-
-    @property
-    def may_relax_rows(self) -> bool:
-        return bool(self.steps and self.point.violation and not self.rows_are_relaxed)
 
     def jump(self, point: Point, y: Vector, states: Indices) -> None:
         """Go to a point that no QP step led to."""

@@ -7,28 +7,35 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pyomo_snopt.arrays import clip, largest, power_of_two
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.methods.barrier.method import Barrier
+from pyomo_snopt.engine.methods.newton.basis import basic_system
 from pyomo_snopt.engine.methods.newton.method import Newton
 from pyomo_snopt.engine.methods.newton.system import SquareSystem
 from pyomo_snopt.engine.methods.restoration import Restoration
 from pyomo_snopt.engine.methods.sqp.method import SQP
-from pyomo_snopt.engine.methods.sqp.pilot import state_near_solution
 from pyomo_snopt.engine.methods.sqp.state import State
-from pyomo_snopt.engine.methods.starts import CannotStart, Starts
 from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.progress import Progress
+from pyomo_snopt.engine.strategy.first_step import state_near_solution
+from pyomo_snopt.engine.strategy.starts import CannotStart, Starts
 from pyomo_snopt.engine.termination.pace import first_patience
 from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import AT_LOWER, AT_UPPER, Mask, Start, Vector
 from pyomo_snopt.scaling import factors
+from pyomo_snopt.scaling.model import Model
 
 Method = SQP | Barrier | Newton | Restoration
 
 #: How often one turn of an attempt may change its scaling.
 RESCALINGS = 20
-#: A rescaling leaves each variable at least this share of its size.
-LEAST_SIZE_LEFT = 1e-2
+#: Derivatives at a poor point can mislead, so they change a size by this factor at most.
+SIZE_CHANGE = 100.0
+#: Rows that are stuck within this scaled violation are weighted anew, so many times.
+HAIR, REWEIGHTINGS = 1e-4, 3
+#: A failing row is scaled up by this multiple of its excess, and by the second figure at most.
+ROW_BOOST, MOST_ROW_BOOST = 3.0, 1e3
 #: Linear rows that miss by this many times a QP's tolerance agree only to within the user's.
 NOTICEABLE = 20.0
 
@@ -37,12 +44,15 @@ class Attempt:
     def __init__(self, attempts: Attempts, begin: Callable[[], Method]) -> None:
         self._attempts, self._begin = attempts, begin
         self.method: Method | None = None
-        self.began_with: type[Method] | None = None
         self.outcome: Outcome
         #: The work allowed without progress.
         self.patience = first_patience(attempts.inequalities, attempts.progress)
         self.turns = 0
-        self.is_follow_up = False
+        self.is_follower = self.skipped_barrier = False
+
+    @property
+    def is_paused(self) -> bool:
+        return self.outcome.status is Status.CREEPING
 
     @property
     def has_point(self) -> bool:
@@ -64,8 +74,7 @@ class Attempt:
         return self.outcome
 
     def _turn(self) -> Outcome:
-        method, rescalings = self.method or self._begin(), 0
-        self.began_with = self.began_with or type(method)
+        method, rescalings, reweightings = self.method or self._begin(), 0, 0
         while True:
             self.method, self._attempts.latest = method, method.context
             method.pace.allow(self.patience)
@@ -75,8 +84,19 @@ class Attempt:
             elif outcome.status is Status.OUTGROWN and rescalings < RESCALINGS:
                 rescalings += 1
                 method = self._attempts.rescaled(method, outcome.iterate)
+            elif _misses_by_a_hair(outcome) and reweightings < REWEIGHTINGS:
+                reweightings += 1
+                method = self._attempts.reweighted(outcome.iterate)
             else:
                 return outcome
+
+
+def _misses_by_a_hair(outcome: Outcome) -> bool:
+    iterate = outcome.iterate
+    is_stuck = outcome.status in (Status.STALLED, Status.INFEASIBLE) and not iterate.is_feasible
+    return (
+        is_stuck and math.isfinite(iterate.feasibility) and largest(iterate.point.shortfall) <= HAIR
+    )
 
 
 def _finishing(method: Method, iterate: Iterate) -> SQP:
@@ -103,6 +123,17 @@ class Attempts:
         starts = self.starts
         return Attempt(self, lambda: Newton(*starts.scaled_at(starts.first), system, by_blocks))
 
+    def simulation(self) -> Attempt | None:
+        """Newton's method on the equations, with the surplus variables held."""
+        starts = self.starts
+        if starts.needs_linear_rows:
+            return None
+        context, point = starts.scaled_at(starts.first)
+        system = basic_system(context.model, point)
+        if system is None:
+            return None
+        return Attempt(self, lambda: Newton(context, point, system, by_blocks=False))
+
     def barrier(self, point: Point) -> Attempt:
         def begin() -> Barrier:
             starts = self.starts
@@ -124,10 +155,10 @@ class Attempts:
             return self.sqp(starts.first)
         return Attempt(self, lambda: SQP(context, state))
 
-    def sqp_from_afar(self, distance: float) -> Attempt:
-        """From a random point. A far one is scaled by its values alone, in case sizes misled."""
+    def sqp_from_random_point(self, distance: float, trusts_sizes: bool) -> Attempt:
+        """If the estimated sizes have misled the other attempts, this one can do without them."""
         first = self.starts.first
-        sizes = np.maximum(np.abs(first.x), 1.0) if distance >= 1.0 else None
+        sizes = None if trusts_sizes else np.maximum(np.abs(first.x), 1.0)
         return Attempt(self, lambda: self._cold_sqp(self.starts.nudged(first, distance), sizes))
 
     def sqp_with_reversed(self, optimum: Iterate, chosen: Mask) -> Attempt:
@@ -154,17 +185,31 @@ class Attempts:
         starts, model = self.starts, self.starts.model
         point = starts.point_of(iterate)
         old_sizes = (model.scale / iterate.model.scale)[: model.n]
-        sizes = np.maximum(factors.sizes_at(model, point), LEAST_SIZE_LEFT * old_sizes)
+        sizes = clip(
+            factors.sizes_at(model, point), old_sizes / SIZE_CHANGE, SIZE_CHANGE * old_sizes
+        )
+        sizes = np.maximum(sizes, np.abs(point.x))
         self.progress.flags += "s"
         if isinstance(method, Barrier):
             context, point = starts.scaled_at(point, sizes, self.inequalities)
-            return Barrier(context, point, method.keeps_linear_rows, method)
+            return Barrier(context, point, starts.needs_linear_rows, method)
         context, point = starts.scaled_at(point, sizes)
         if isinstance(method, Restoration):
             return Restoration(context, point)
         context.hessian.recall(method.context.hessian.learned())
         y = context.model.adopt_multipliers(iterate.y, iterate.model)
         return SQP(context, State(point, y, iterate.states))
+
+    def reweighted(self, iterate: Iterate) -> SQP:
+        """Scale up the rows that fail the test, so that the others take what cannot be met."""
+        model, conditions = iterate.model, iterate.model.conditions
+        excess = conditions.violations(iterate.point) / conditions.tolerances
+        weights = np.where(excess > 1.0, np.minimum(ROW_BOOST * excess, MOST_ROW_BOOST), 1.0)
+        scale = model.scale * np.append(np.ones(model.n), power_of_two(weights))
+        context = self.starts.context_for(Model(model.source, scale, abs(model.weight)))
+        point = context.model.adopt(iterate.point, model)
+        self.progress.flags += "s"
+        return SQP(context, State(point, np.zeros(model.m), context.states_at(point)))
 
     def _cold_sqp(self, point: Point, sizes: Vector | None = None) -> SQP:
         context, point = self._on_linear_rows(point, sizes)

@@ -67,7 +67,10 @@ class Starts:
             scaled = factors.scaled(model, point, sizes, barriers)
         else:
             scaled = Model(model.source, model.scale, abs(model.weight))
-        return Context(scaled, self._kkt, self._progress), scaled.adopt(point, model)
+        return self.context_for(scaled), scaled.adopt(point, model)
+
+    def context_for(self, model: Model) -> Context:
+        return Context(model, self._kkt, self._progress)
 
     def point_of(self, iterate: Iterate) -> Point:
         return self.model.adopt(iterate.point, iterate.model)

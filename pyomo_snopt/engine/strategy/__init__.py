@@ -1,0 +1,1 @@
+"""Which method runs when, from where, and whose result counts. Begin with `portfolio`."""

@@ -1,0 +1,71 @@
+"""Reasons to doubt that a local optimum is worth having, and the short attempts that test them.
+
+    A paused attempt stands at a feasible point with a lower objective. It resumes.
+    The optimum is degenerate (`termination.degeneracy`). SQP starts with the idle variables moved.
+    The start looked like a solution, but SQP met negative curvature. The barrier method has a try.
+
+The lower optimum wins. A limit that is reached meanwhile does not take the first one away.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.methods.newton.method import Newton
+from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
+from pyomo_snopt.engine.progress import Halt
+from pyomo_snopt.engine.strategy.attempts import Attempt, Attempts
+from pyomo_snopt.engine.strategy.standings import Standings
+from pyomo_snopt.engine.termination.degeneracy import variables_in_doubt
+from pyomo_snopt.info import Info
+
+#: A challenge may take this share of the factorizations so far, and at least the second figure.
+SHARE, LEAST_MINORS = 0.1, 4
+#: Where they are cheap it may take more: so many at most, and this much in the sum of their orders.
+MOST_EXTRA_MINORS, EXTRA_ORDER = 100, 100_000
+#: To win, a challenger must be lower by this many times the negligible gain.
+MARGIN = 100.0
+#: A challenger that is lower at the end of its short turn, and this near to feasible, goes on.
+NEARLY_FEASIBLE = 1e-2
+
+
+def challenged(winner: Attempt, standings: Standings, attempts: Attempts) -> Outcome:
+    progress, context, best = attempts.progress, attempts.latest, winner.outcome
+    assert context is not None
+    model = context.model
+    if not (model.has_objective and model.nonlinear_columns) or isinstance(winner.method, Newton):
+        return best
+    margin = MARGIN * context.negligible_gain(best.iterate.point) / abs(model.weight)
+    extra = min(EXTRA_ORDER / (model.n + model.m), MOST_EXTRA_MINORS)
+    minors = int(max(LEAST_MINORS, SHARE * progress.minors) + extra)
+
+    def is_lower(iterate: Iterate) -> bool:
+        return iterate.feasibility < NEARLY_FEASIBLE and iterate.cost < best.iterate.cost - margin
+
+    paused = [a for a in standings.attempts if a.is_paused and is_lower(a.outcome.iterate)]
+    try:
+        for challenger in (*paused, *_new_challengers(context, winner, attempts)):
+            outcome = challenger.run(minors)
+            if challenger.is_paused and is_lower(outcome.iterate):
+                outcome = challenger.run()
+            if outcome.status is Status.UNBOUNDED:
+                return outcome
+            if outcome.status is Status.OPTIMAL and is_lower(outcome.iterate):
+                best, context = outcome, attempts.latest
+    except Halt as halt:
+        if halt.info == Info.STOPPED_BY_MONITOR:
+            raise
+    attempts.latest = context
+    progress.return_to(best.iterate)
+    return best
+
+
+def _new_challengers(context: Context, winner: Attempt, attempts: Attempts) -> Iterator[Attempt]:
+    iterate = winner.outcome.iterate
+    if attempts.progress.majors_left <= 1:
+        return
+    if (chosen := variables_in_doubt(context, iterate)).any():
+        yield attempts.sqp_with_reversed(iterate, chosen)
+    if winner.skipped_barrier and context.inertia.was_needed:
+        yield attempts.barrier(attempts.starts.first)

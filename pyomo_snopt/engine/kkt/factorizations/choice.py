@@ -1,6 +1,6 @@
 """Chooses the order and the factorization of a sparse matrix from a symbolic count of the work.
 
-The costs are nanoseconds on one core for a factorization and five solves, fitted to the
+The costs are nanoseconds on one core for a factorization and three solves, fitted to the
 benchmark's matrices. Only their ratios decide.
 """
 
@@ -38,7 +38,8 @@ class Cost:
         return unknowns + self.per_entry * ordering.entries + self.per_flop * ordering.flops
 
 
-SIMPLICIAL, SUPERNODAL = Cost(0.0, 20.0, 0.45), Cost(1200.0, 35.0, 0.04)
+SIMPLICIAL = Cost(0.0, 20.0, 0.45)
+PARDISO, MULTIFRONTAL = Cost(700.0, 18.0, 0.05), Cost(1200.0, 35.0, 0.04)
 #: What it costs once to set supernodal factors up, spread over the factorizations of a solve.
 SUPERNODAL_SETUP = 2e6
 #: From this many flops for each entry of the matrix, the dense kernels take most of the time.
@@ -55,6 +56,12 @@ EXTRA = "the extra `large`"
 def _mkl() -> ctypes.CDLL | None:
     """The extra's MKL. On Windows it comes without pymetis, which has no wheel there."""
     return pardiso.library() if can_dissect() or sys.platform == "win32" else None
+
+
+def _stays_sparse(ordering: Ordering) -> bool:
+    """Whether simplicial factors are the quickest. MKL is loaded only if it would win."""
+    to_beat = SIMPLICIAL.of(ordering) - SUPERNODAL_SETUP
+    return MULTIFRONTAL.of(ordering) >= to_beat and not (PARDISO.of(ordering) < to_beat and _mkl())
 
 
 def factors_for(
@@ -77,7 +84,7 @@ def factors_for(
             work = f"{ordering.entries:,.0f} entries, {ordering.flops / 1e9:,.2f} GFlop"
             note(f"Factors of the KKT matrix: {work}, {method}")
 
-    is_sparse = SIMPLICIAL.of(ordering) <= SUPERNODAL.of(ordering) + SUPERNODAL_SETUP
+    is_sparse = _stays_sparse(ordering)
     if choice == "simplicial" or (choice == "automatic" and is_sparse):
         advice = SMALLER if is_sparse else "leave out the option 'Factorization'"
         require_memory(SIMPLICIAL_BYTES * ordering.entries, triangle.order, advice)

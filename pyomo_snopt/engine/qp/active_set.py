@@ -19,6 +19,8 @@ from pyomo_snopt.problem import Indices, Mask, Vector
 
 #: A solve may miss by this share of its step, and by this share of what a row must move.
 SOLVE_ERROR, TARGET_ERROR = 1e-10, 1e-9
+#: Users expect a vertex to the last digit, and with dense factors a further refinement is cheap.
+VERTEX_ERROR = 1e-14
 #: A step that has failed to help leaves more than this share of the wrong states.
 NO_HELP = 0.9
 
@@ -105,7 +107,8 @@ def _solve_on(
             np.where(held[n:], target[n:] - values[n:], 0.0),
         )
     )
-    change = qp.kkt.solve(rhs)
+    is_vertex = qp.kkt.is_dense and np.count_nonzero(held) >= n
+    change = qp.kkt.solve(rhs, VERTEX_ERROR if is_vertex else SOLVE_ERROR)
     return step + change[:n], y - change[n:]
 
 

@@ -32,6 +32,10 @@ SPARSE_FLAT, SPARSE_DEPENDENT = 1e-7, 1e-11
 ROWLESS_FLAT = 1e-11
 DENSE_DEPENDENT = 1e-12
 MOST_CAUTION = 1e4
+#: Rows that are only nearly dependent get this share of theirs, which then grows back by degrees.
+LEAST_ROW_SHARE, ROW_SHARE_GROWTH = 1e-2, 1.3
+#: Meanwhile solves are refined to this accuracy, or for as long as that gains.
+UTMOST = 1e-13
 #: As the accuracy of a solve, this asks for no refinement at all.
 ROUGH = math.inf
 
@@ -48,11 +52,12 @@ class KKT:
         self.seconds = 0.0
         #: A multiplier on the regularization, raised when rounding has spoiled the factors.
         self._caution = 1.0
+        self._row_share = 1.0
 
     @contextmanager
     def in_use(self, check_time: Callable[[], None], note: Callable[[str], None]) -> Iterator[None]:
         """Serve one solve. Nothing that an earlier one found out may change its path."""
-        self.seconds, self._caution = 0.0, 1.0
+        self.seconds, self._caution, self._row_share = 0.0, 1.0, 1.0
         self._check_time, self._note = check_time, note
         try:
             yield
@@ -85,6 +90,7 @@ class KKT:
         self._matrix.load(curvature.entries, jacobian)
         self._factored: bytes | None = None
         self._caution = max(1.0, 0.7 * self._caution)
+        self._row_share = min(1.0, ROW_SHARE_GROWTH * self._row_share)
         self.hessian_diagonal = np.zeros(n)
         self.hessian_diagonal[self._diagonal_columns] = curvature.entries[self._on_diagonal]
         self._diagonal_sizes = np.abs(self.hessian_diagonal)
@@ -159,12 +165,20 @@ class KKT:
         self._caution *= 10.0
         return True
 
+    def regularize_rows_less(self) -> None:
+        """Answer sparse solves that fail to meet their rows, and refine the next ones further.
+
+        The regularization is a proximal term on the multipliers. Where rows are nearly dependent
+        it holds back the large change that they need, by more than refinement can make up.
+        """
+        self._row_share = LEAST_ROW_SHARE
+
     def solve(self, rhs: Vector, accuracy: float = 1e-10) -> Vector:
         """Solve with the last factors, to a relative residual of `accuracy` if possible."""
         began = perf_counter()
         solution = self._solve_once(rhs)
         if accuracy < ROUGH:
-            self._refine(solution, rhs, accuracy)
+            self._refine(solution, rhs, accuracy if self._row_share == 1 else min(accuracy, UTMOST))
         self.seconds += perf_counter() - began
         return solution
 
@@ -201,7 +215,7 @@ class KKT:
             return np.concatenate((flat, -DENSE_DEPENDENT * compliance)), False
         flat = (SPARSE_FLAT if self.m else ROWLESS_FLAT) * stiffness
         pivots = np.abs(self.hessian_diagonal + diagonal[: self.n]) + flat
-        rows = SPARSE_DEPENDENT * compliance
+        rows = SPARSE_DEPENDENT * self._row_share * compliance
         weak = bool(np.count_nonzero(pivots < 1e3 * flat))
         if weak:  # eliminating a small pivot leaves this much rounding on its rows' diagonals
             rows += self._matrix.squares_times(1e-15 / pivots)

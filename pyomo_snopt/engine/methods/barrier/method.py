@@ -26,6 +26,7 @@ from pyomo_snopt.engine.methods.barrier.crossover import cross_over
 from pyomo_snopt.engine.methods.barrier.line_search import Found, LineSearch, to_boundary
 from pyomo_snopt.engine.methods.barrier.newton_system import NewtonSystem, first_multipliers
 from pyomo_snopt.engine.methods.barrier.safeguards import Remedy, Safeguards
+from pyomo_snopt.engine.methods.barrier.stuck_rows import StuckRows
 from pyomo_snopt.engine.methods.barrier.subproblem import BarrierProblem, Direction, Trial
 from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.termination.pace import Pace
@@ -86,7 +87,7 @@ class Barrier:
         self._z: Vector = z
         violation = current.merit.violation
         self._filter = Filter(violation, VIOLATION_ROOM * context.settings.violation_limit)
-        self._safeguards = Safeguards(problem)
+        self._safeguards, self._stuck_rows = Safeguards(problem), StuckRows(context.kkt)
         self.pace = Pace(context, point)
         self._first_violation = max(violation, 1.0)
         self._length, self._iterations_at_mu, self._steps_without_gap = 0.0, 0, 0
@@ -104,6 +105,7 @@ class Barrier:
             progress.check_limits()
             if status := Status.STALLED if may_be_unbounded(iterate) else self.pace.judge(iterate):
                 return Outcome(status, iterate)
+            self._stuck_rows.watch(iterate, self._length)
             self._length = self._step(multipliers, error)
             if not self._apply_safeguards():
                 return self._give_up(iterate)

@@ -1,10 +1,14 @@
 """Damped Newton's method for F(x) = 0 within bounds, where F holds the equality rows.
 
     1. Factor J by LU, and solve J p = -F(x).
-    2. Try x + a p for a = 1, 1/2, ..., with each variable stopped short of its bounds.
-    3. Accept it if the next Newton correction, J^-1 F(x + a p), is shorter than p. That is
-       Deuflhard's natural monotonicity test (Newton Methods for Nonlinear Problems, section 3.3),
-       which does not depend on the rows' units. Accept it also if it lowers the residual.
+    2. Try x + a p, halving a from the longest step that the fraction-to-boundary rule allows. Where
+       a bound all but blocks p, begin at a = 1 and stop each variable short of its own bounds.
+    3. Accept it if the next Newton correction, J^-1 F(x + a p), is shorter than (1 - a/2) p. That
+       is Deuflhard's restricted monotonicity test (Newton Methods for Nonlinear Problems, section
+       3.3), which does not depend on the rows' units. Accept it also if it lowers the residual.
+
+Both rules keep the iterates near the Newton path, which leads to the root that belongs to the
+start. Flowsheets have others, with no physical meaning.
 
 The KKT matrix would square J's condition number, and flowsheets cannot afford that. With an
 objective, the multipliers solve J'y = g.
@@ -28,7 +32,9 @@ from pyomo_snopt.problem import Vector
 
 #: A variable that would cross a bound goes this share of the way there.
 TO_BOUNDARY = 0.99
-#: A step of length a must shorten the correction or the residual by this share of a.
+#: Bounds that allow less than this length block the step.
+BLOCKED = 0.01
+#: A step of length a lowers the residual if it does so by this share of a.
 DECREASE = 0.01
 SHORTEST = 1e-6
 #: The method has stalled when this many steps together are shorter than the second figure.
@@ -37,7 +43,6 @@ SHORT_STEPS, COVERED = 6, 0.1
 FAST = 0.25
 #: The steps allowed to one stage, and the multiple of the tolerance that it must reach.
 STAGE_STEPS, STAGE_ERROR = 50, 1e4
-NATURAL = RESIDUAL = True
 
 
 class Newton:
@@ -110,7 +115,7 @@ class Newton:
         near = x + TO_BOUNDARY * (lower - x), x + TO_BOUNDARY * (upper - x)
         correction = np.linalg.norm(step / sizes)
         residual = np.linalg.norm(point.shortfall[system.rows] / system.row_norms)
-        length = 1.0
+        length = _first_length(step, x, near) if shortest < 1 else 1.0
         while length >= shortest:
             moved, target = point.x.copy(), x + length * step
             # A variable that all but lands on its bound belongs there.
@@ -121,10 +126,11 @@ class Newton:
             if trial is None:
                 self.context.progress.flags += "D"
             else:
-                left, share = trial.shortfall[system.rows], 1 - DECREASE * length
+                left = trial.shortfall[system.rows]
                 is_better = (
-                    RESIDUAL and np.linalg.norm(left / system.row_norms) <= share * residual
-                ) or (NATURAL and np.linalg.norm(system.solve(left) / sizes) <= share * correction)
+                    np.linalg.norm(left / system.row_norms) <= (1 - DECREASE * length) * residual
+                    or np.linalg.norm(system.solve(left) / sizes) <= (1 - length / 2) * correction
+                )
                 if is_better and model.differentiate(trial):
                     self._point = trial
                     return length
@@ -154,3 +160,11 @@ class Newton:
                 iterate = context.iterate(point, y, self._states)
                 context.progress.record(iterate, 0.0)
         return Outcome(Status.OPTIMAL if iterate.is_optimal else Status.HANDS_OVER, iterate)
+
+
+def _first_length(step: Vector, x: Vector, near: tuple[Vector, Vector]) -> float:
+    """The fraction-to-boundary length; 1 if that is blocked, or the step ends about at a bound."""
+    moves = step != 0
+    room = (np.where(step < 0, *near) - x)[moves] / step[moves]
+    length = float(room.min(initial=1.0))
+    return length if BLOCKED <= length < TO_BOUNDARY**2 else 1.0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,6 +27,8 @@ QP_ROUNDING = 1e-14
 INTERIOR_ITERATIONS = 120
 #: The methods aim at this share of the tolerances, so as to end well inside them.
 AIM = 1e-2
+#: Errors in a sum mostly cancel, and leave this share of their bound.
+UNCANCELLED = 0.1
 
 
 class Context:
@@ -53,9 +55,9 @@ class Context:
             r = model.multipliers(point, y) if multipliers is None else multipliers
             distance = conditions.distances(point, r)
             iterate.dual_residual = largest(r * np.minimum(distance, 1.0)) / max(1.0, largest(y))
-            if iterate.is_feasible and iterate.dual_residual**3 <= tolerance:
+            if iterate.is_feasible and iterate.dual_residual <= tolerance ** (1 / 3):
                 error, iterate.is_at_floor = conditions.optimality(
-                    point, r, distance, lambda: model.bend(point, y)
+                    point, r, distance, partial(model.bend, point, y)
                 )
             else:
                 error = max(conditions.rough_error(point, r, distance), iterate.dual_residual)
@@ -77,9 +79,9 @@ class Context:
         precision, model = self.settings.function_precision, self.model
         objective = abs(point.f) + float(np.abs(point.gradient).dot(np.abs(point.x)))
         terms = float(model.conditions.row_sizes(point).terms.sum()) + model.m
-        return Merit(precision * objective, 0.1 * precision * terms)
+        return Merit(precision * objective, UNCANCELLED * precision * terms)
 
-    def slope(self, point: Point) -> float:
+    def reference_curvature(self, point: Point) -> float:
         """The curvature that would make a gradient step about as long as x."""
         return largest(point.gradient) / (1.0 + largest(point.x))
 
@@ -106,7 +108,7 @@ class Context:
         sizes = np.minimum(np.maximum(x, VANISHED * yardsticks.sizes), yardsticks.units[: len(x)])
         tolerance = self.settings.minor_feasibility_tolerance
         allowed = np.concatenate((tolerance * sizes, conditions.tolerances * rows.strictest))
-        return QP_SHARE * allowed + 0.1 * QP_ROUNDING * np.concatenate(
+        return QP_SHARE * allowed + UNCANCELLED * QP_ROUNDING * np.concatenate(
             (x, rows.terms + np.abs(point.c))
         )
 

@@ -12,6 +12,7 @@ from pyomo_snopt.engine.hessians import Learned, hessian_pattern
 from pyomo_snopt.engine.kkt import KKT, Pattern
 from pyomo_snopt.engine.kkt.factorizations import FactorsTooLarge
 from pyomo_snopt.engine.outcome import Iterate, unmeasured
+from pyomo_snopt.engine.presolve import Presolved
 from pyomo_snopt.engine.progress import Halt, Progress
 from pyomo_snopt.engine.report import info_for, report
 from pyomo_snopt.engine.strategy.attempts import Attempts
@@ -60,6 +61,11 @@ class _Solve:
         self, problem: Problem, start: Start, progress: Progress, monitor: Monitor | None
     ) -> None:
         self._progress, self._monitor = progress, monitor
+        # A warm start's states and multipliers belong to the rows as they are.
+        self._presolved = (
+            Presolved(problem).tighten() if start.kind == "cold" else Presolved(problem)
+        )
+        problem = self._presolved.problem
         memory = start.memory if isinstance(start.memory, Memory) else None
         fits = memory is not None and memory.structure.fits(problem)
         structure = memory.structure if memory is not None and fits else Structure(problem)
@@ -103,8 +109,8 @@ class _Solve:
         )
 
     def _solution(self, info: Info, iterate: Iterate, ray: Vector | None = None) -> Solution:
-        solution, context = report(info, iterate, ray, self._progress), self._attempts.latest
-        source = self._model.source
+        solution = report(info, iterate, ray, self._progress, self._presolved)
+        source, context = self._model.source, self._attempts.latest
         learned = None if context is None else context.hessian.learned()
         solution.memory = Memory(source.structure, self._kkt, source.yardsticks.sizes, learned)
         if learned is not None and learned.root is not None:

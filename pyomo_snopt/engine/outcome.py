@@ -49,7 +49,7 @@ class Iterate:
     def is_nearly_optimal(self) -> bool:
         """Whether half of the digits that were asked for are right."""
         tolerance = self.model.source.settings.major_optimality_tolerance
-        return self.is_feasible and self.optimality**2 <= tolerance
+        return self.is_feasible and self.optimality <= tolerance**0.5
 
     @property
     def cost(self) -> float:

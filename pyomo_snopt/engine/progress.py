@@ -39,10 +39,13 @@ class Progress:
         #: The count of minors at which the running attempt must pause.
         self.end_of_turn = math.inf
         self.latest: Iterate | None = None
-        #: The feasible iterate with the lowest objective. The first one is never far out.
+        #: The feasible iterate with the lowest objective. Far out, rounding hides violations, so a
+        #: far point counts only after a near one has. The verdicts rely on that.
         self.best: Iterate | None = None
         self._closest: Iterate | None = None
-        #: For the next line of the log: its letters, and the inertia correction of its step.
+        #: For the next line of the log: its flags (b barrier, N Newton, e and i elastic, s scaled
+        #: anew, l step limit, D undefined, t QP cut short, n negative curvature, R reset, r new
+        #: turn, c central differences), and the inertia correction of its step.
         self.flags = ""
         self.regularization = 0.0
         #: What a long silence is put down to.

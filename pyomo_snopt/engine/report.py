@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
+from pyomo_snopt.engine.presolve import Presolved
 from pyomo_snopt.engine.progress import Progress
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Indices, Solution, Vector
@@ -22,6 +23,7 @@ _INFO = {
     Status.UNDEFINED_AT_START: Info.UNDEFINED_AT_FIRST_FEASIBLE_POINT,
     Status.BLOCKED: Info.UNDEFINED_REGION,
 }
+_INFEASIBLE = (Info.INFEASIBLE_LINEAR, Info.INFEASIBLE_NONLINEAR)
 #: A variable or row is on its bound within this share of its size.
 ON_BOUND = 1e-5
 
@@ -34,9 +36,11 @@ def info_for(outcome: Outcome) -> Info:
     return _INFO.get(outcome.status, short)
 
 
-def report(info: Info, iterate: Iterate, ray: Vector | None, progress: Progress) -> Solution:
+def report(
+    info: Info, iterate: Iterate, ray: Vector | None, progress: Progress, presolved: Presolved
+) -> Solution:
     model, point = iterate.model, iterate.point
-    problem, n, tally, kept = model.problem, model.n, model.tally, model.source.structure.kept
+    problem, n, tally, kept = presolved.original, model.n, model.tally, model.source.structure.kept
     x, rc = np.zeros((2, n + problem.m))
     x[kept] = point.values / model.scale
     rc[kept] = _multipliers(info, iterate)
@@ -44,6 +48,7 @@ def report(info: Info, iterate: Iterate, ray: Vector | None, progress: Progress)
         x[n + problem.iObj] = model.source.cost.dot(x[:n])
     active = np.zeros(len(x), dtype=np.int8)
     active[kept] = _active(iterate)
+    presolved.restore(rc, active, -1.0 if problem.maximize and info not in _INFEASIBLE else 1.0)
     unmet = np.zeros(problem.m, dtype=bool)
     unmet[kept[n:] - n] = model.conditions.violations(point) > model.conditions.tolerances
     unmet[: problem.nnCon] &= not math.isnan(point.f)
@@ -77,7 +82,7 @@ def report(info: Info, iterate: Iterate, ray: Vector | None, progress: Progress)
 def _multipliers(info: Info, iterate: Iterate) -> Vector:
     """At an infeasible exit they belong to the least-violation problem, and the largest is one."""
     model, point, y = iterate.model, iterate.point, iterate.y
-    if info in (Info.INFEASIBLE_LINEAR, Info.INFEASIBLE_NONLINEAR):
+    if info in _INFEASIBLE:
         rc = np.concatenate((-model.transposed_times(point.jacobian, y), y)) * model.scale
         return rc / (largest(rc[model.n :]) or 1.0)
     return model.multipliers(point, y) * model.scale / model.weight + 0.0

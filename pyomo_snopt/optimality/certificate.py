@@ -19,6 +19,7 @@ CANCELLED = 1e-9
 NEGLIGIBLE_SHARES = (0.0, 1e-12, 1e-8, 1e-4)
 
 
+@np.errstate(invalid="ignore")
 def proves_infeasible(
     y: Vector,
     rows: Indices,

@@ -1,9 +1,9 @@
 """The first-order conditions. They alone decide on INFO 1.
 
 A point must pass two tests. The *absolute* one is in the units that the user's scale factors
-define, as SNOPT's tolerances are. The *relative* one reads the
-same in any units. With d the typical sizes of the variables (`sizes`), s = max(|x|, d), and r the
-reduced costs followed by the rows' multipliers y:
+define, as SNOPT's tolerances are. The *relative* one reads the same in any units. With d the
+typical sizes of the variables, s = max(|x|, d), and r the reduced costs followed by the rows'
+multipliers y:
 
     terms     T[i] = sum_j |J[i, j] x[j]| + |the constants of row i|
     reach     V[i] = sum_j |J[i, j]| s[j]           how far the row moves when x moves by its size
@@ -11,12 +11,24 @@ reduced costs followed by the rows' multipliers y:
     bend      C[j] = sum_k |H[j, k]| s[k]           how far r[j] moves when x moves by its size
     objective F    = max(|f|, sum_j |g[j] x[j]|), with a floor in case both vanish
 
+The relative test, with a tolerance of no less than Function precision ^ (2/3):
+
     a row holds          violation[i] <= tolerance * T[i]
     violations are cheap |sum_i y[i] shortfall[i]| <= tolerance * F
     nothing is to gain   |r[j]| * (how far j can move) <= tolerance * F
                          or r[j] has cancelled: |r[j]| <= tolerance * (P[j] + C[j])
 
-A row with no constant can hold with all its terms zero, so its T counts as VANISHED * V at least.
+The absolute test, with t[j] the distance of j from the bound that r[j] presses it to:
+
+    a row holds          violation[i] <= tolerance * max(1, |c[i]| if nonlinear, a share of T[i])
+    complementarity      min(p[j], t[j]) <= tolerance  and  p[j] min(t[j], 1) <= tolerance,
+                         where p[j] = |r[j]| / max(1, the multipliers of j's own rows)
+
+A row with no constant can hold with all its terms zero, so its T is at least VANISHED_ROW * V.
+
+In large units, rounding in the derivatives can put the absolute test out of reach. A point that
+passes the relative test, and would pass the absolute one but for that rounding, is *at the floor*.
+It counts as optimal once steps have ceased to improve it.
 """
 
 from __future__ import annotations
@@ -27,14 +39,18 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pyomo_snopt.arrays import clip, largest
+from pyomo_snopt.arrays import EPSILON, clip, largest
 from pyomo_snopt.problem import Problem, Vector
 from pyomo_snopt.settings import Settings
 
-#: A variable or a row below this share of its typical size has vanished.
+#: A variable below this share of its typical size has vanished.
 VANISHED = 1e-4
+#: The same for a row. It leaves room for the bounds of 1e-8 that modelers write for zero.
+VANISHED_ROW = 1e-2
 #: The same for the objective, which near a minimum is of second order.
 VANISHED_OBJECTIVE = VANISHED**2
+#: A start far from the solution must not raise the objective's floor above this many of its units.
+MOST_FLOOR = 1e-6
 #: Where large terms cancel, the absolute test of a nonlinear row is on this share of their sum.
 CANCELLATION = 1e-6
 #: The rounding in a sum, relative to its terms: some fifty units in the last place.
@@ -160,9 +176,8 @@ class Conditions:
         self._cancellation = np.where(
             self._is_nonlinear, CANCELLATION, np.minimum(CANCELLATION, ROUNDING / self.tolerances)
         )
-        # A start far from the solution must not make the floor large.
-        self._least_objective = VANISHED * min(
-            VANISHED * yardsticks.objective_size, 1e-2 * yardsticks.objective_unit
+        self._least_objective = min(
+            VANISHED_OBJECTIVE * yardsticks.objective_size, MOST_FLOOR * yardsticks.objective_unit
         )
 
     def row_sizes(self, point: Point) -> RowSizes:
@@ -175,7 +190,7 @@ class Conditions:
                 np.maximum(value, self._cancellation * terms), self.yardsticks.units[self._n :]
             )
             bound = np.abs(clip(point.c, self._lower[self._n :], self._upper[self._n :]))
-            floor = np.maximum(VANISHED * (bound <= self._noise * reach), self._noise_floor)
+            floor = np.maximum(VANISHED_ROW * (bound <= self._noise * reach), self._noise_floor)
             relative = np.maximum(terms + bound + self.yardsticks.constants, floor * reach) + 1e-300
             point.row_sizes = RowSizes(terms, reach, absolute, np.minimum(absolute, relative))
         return point.row_sizes
@@ -206,21 +221,23 @@ class Conditions:
         return self._complementarity(point, prices / divisor, distance)
 
     def optimality(
-        self, point: Point, r: Vector, distance: Vector, bend: Callable[[], Vector]
+        self, point: Point, r: Vector, distance: Vector, bend: Callable[[Vector], Vector]
     ) -> Optimality:
-        """`bend` gives C, and is asked only if needed."""
+        """`bend` gives |H| times a vector, and is asked only if needed."""
         n, tolerance = self._n, self._settings.major_optimality_tolerance
-        sizes, curvature = np.abs(r), np.zeros(n)
+        sizes = np.abs(r)
         force = np.abs(point.gradient) + self._transposed_times(np.abs(point.jacobian), sizes[n:])
         absolute = self._absolute_error(point, sizes, distance)
-        relative = self._relative_error(point, r, distance, force, curvature)
-        if max(absolute, relative) > tolerance:
-            curvature = bend()
+        relative = self._relative_error(point, r, distance, force, np.zeros(n))
+        s = np.maximum(np.abs(point.x), self.yardsticks.sizes)
         if relative > tolerance:
-            relative = self._relative_error(point, r, distance, force, curvature)
+            relative = self._relative_error(point, r, distance, force, bend(s))
         if relative > tolerance or absolute <= tolerance or tolerance < self._noise:
             return Optimality(max(absolute, relative), False)
-        sizes[:n] = np.maximum(sizes[:n] - self._noise * (force + curvature), 0.0)
+        moved_by_rounding = bend(np.maximum(np.abs(point.x), VANISHED * s))
+        # A linear solve also spreads the rounding of the largest terms over all the variables.
+        rounding = self._noise * (force + moved_by_rounding) + EPSILON * largest(force * s) / s
+        sizes[:n] = np.maximum(sizes[:n] - rounding, 0.0)
         return Optimality(absolute, self._absolute_error(point, sizes, distance) <= tolerance)
 
     def _complementarity(self, point: Point, prices: Vector, distance: Vector) -> float:

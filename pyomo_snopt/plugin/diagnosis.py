@@ -50,7 +50,9 @@ def violations(problem: Problem, solution: Solution, tolerance: float) -> Vector
     x = solution.x
     with np.errstate(invalid="ignore"):
         excess = np.maximum(problem.lower - x, x - problem.upper)
-        is_violated = excess > tolerance
+        # A small bound is missed by less, for the same share of it.
+        bound = np.abs(np.clip(x, problem.lower, problem.upper))
+        is_violated = excess > tolerance * np.where(bound > 0, np.minimum(bound, 1.0), 1.0)
     if solution.unmet_rows is not None:
         is_violated[problem.n :] = solution.unmet_rows
     return np.where(is_violated, excess, 0.0)

@@ -18,14 +18,17 @@ from pyomo_snopt.scaling.sizes import Evidence, unequal, variable_sizes
 
 #: The ranges of the largest derivative of a row and of the objective. Ipopt's top is 100 too.
 ROW_RANGE, OBJECTIVE_RANGE = (1.0, 10.0), (1.0, 100.0)
-#: A variable below this share of its size may zero a derivative by accident.
-NEAR_ZERO = 0.1
+#: A variable below this share of its size may zero a derivative by accident, and is tried at the
+#: second share too.
+NEAR_ZERO, PROBE = 1e-3, 0.1
+#: Derivatives below this are none.
+NO_SLOPE = 1e-100
 #: A row whose derivatives are below this share of its violation is scaled by the violation.
 FLAT_ROW = 1e-2
 #: Near a minimum the slope vanishes, so it counts as this share of the curvature at least.
 SLOPE_PER_BEND = 1e-3
-#: That costs an evaluation, and is not asked unless the objective would be raised by more.
-FREELY_RAISED = 1.0
+#: Nonlinear variables share a unit if their sizes are within this factor, but for one in so many.
+SHARED_UNIT, OUTLIERS = 1e4, 5
 #: Together the objective's derivatives should be this much for each barrier term, and are raised
 #: by at most the second figure to be so.
 PULL_PER_BARRIER, MOST_PULL = 0.1, 1e3
@@ -82,6 +85,8 @@ def scaled(model: Model, point: Point, sizes: Vector, barriers: int = 0) -> Mode
 
     An objective of a few variables is raised until it counts beside this many `barriers`.
     """
+    if model.source.settings.hessian != "exact":
+        sizes = _alike_if_close(sizes, model.nonlinear_columns)
     columns = power_of_two(1.0 / sizes)
     gradient, jacobian = _typical_derivatives(model, point, sizes)
     norms = max_at(model.rows, jacobian / columns[model.columns], model.m)
@@ -89,10 +94,10 @@ def scaled(model: Model, point: Point, sizes: Vector, barriers: int = 0) -> Mode
     norms = np.maximum(norms, FLAT_ROW * np.abs(point.shortfall) * (is_nonlinear | (norms == 0)))
     slopes = gradient / columns
     weight = _into_range(np.array(largest(slopes) or np.nan_to_num(abs(point.f))), OBJECTIVE_RANGE)
-    if weight > FREELY_RAISED and model.has_objective and not math.isnan(point.f):
-        bend = largest(model.bend(point, np.zeros(model.m)) / columns)
+    if weight > 1.0 and model.has_objective and not math.isnan(point.f):
+        bend = largest(model.bend(point, np.zeros(model.m), sizes) / columns)
         weight = np.minimum(
-            weight, _into_range(np.array(max(SLOPE_PER_BEND * bend, 1e-99)), OBJECTIVE_RANGE)
+            weight, _into_range(np.array(max(SLOPE_PER_BEND * bend, 2 * NO_SLOPE)), OBJECTIVE_RANGE)
         )
     if barriers and slopes.any():
         wanted = PULL_PER_BARRIER * barriers / (weight * slopes.sum())
@@ -101,15 +106,29 @@ def scaled(model: Model, point: Point, sizes: Vector, barriers: int = 0) -> Mode
     return Model(model.source, scale, abs(model.weight) * float(weight))
 
 
+def _alike_if_close(sizes: Vector, count: int) -> Vector:
+    """BFGS needs a good metric, and variables that share a unit usually have one already."""
+    if not count:
+        return sizes
+    least, most = np.sort(sizes[:count])[[count // OUTLIERS, -1 - count // OUTLIERS]]
+    if most > SHARED_UNIT * least:
+        return sizes
+    common = min(max(1.0, least), most)
+    shares_it = (np.arange(len(sizes)) < count) & (
+        np.abs(np.log(sizes / common)) <= np.log(SHARED_UNIT)
+    )
+    return np.where(shares_it, common, sizes)
+
+
 def _typical_derivatives(model: Model, point: Point, sizes: Vector) -> tuple[Vector, Vector]:
     """Their magnitudes at the point, or with its near-zero variables moved, if that is larger."""
     gradient, jacobian, x = np.abs(point.gradient), np.abs(point.jacobian), point.x
-    is_small = np.abs(x) < 0.01 * NEAR_ZERO * sizes
+    is_small = np.abs(x) < NEAR_ZERO * sizes
     is_small[model.nonlinear_columns :] = False
     if model.problem.functions.needs_linear_rows or math.isnan(point.f) or not is_small.any():
         return gradient, jacobian
     inwards = np.where(model.upper[: model.n] - x < x - model.lower[: model.n], -1.0, 1.0)
-    moved = model.evaluate_fully(x + is_small * inwards * NEAR_ZERO * sizes * unequal(model.n))
+    moved = model.evaluate_fully(x + is_small * inwards * PROBE * sizes * unequal(model.n))
     if moved is None:
         return gradient, jacobian
     return np.maximum(gradient, np.abs(moved.gradient)), np.maximum(
@@ -118,5 +137,5 @@ def _typical_derivatives(model: Model, point: Point, sizes: Vector) -> tuple[Vec
 
 
 def _into_range(norms: Vector, limits: tuple[float, float]) -> Vector:
-    norms = np.where(norms > 1e-100, norms, 1.0)
+    norms = np.where(norms > NO_SLOPE, norms, 1.0)
     return power_of_two(clip(norms, *limits) / norms)

@@ -214,11 +214,10 @@ class Model:
         self._last_hessian = x, y, objective, entries
         return entries
 
-    def bend(self, point: Point, y: Vector) -> Vector:
-        """How far each reduced cost moves when the variables move by their own sizes."""
+    def bend(self, point: Point, y: Vector, sizes: Vector) -> Vector:
+        """How far each reduced cost moves when the variables move by these sizes."""
         if not self.nonlinear_columns:
             return np.zeros(self.n)
-        sizes = np.maximum(np.abs(point.x), self.conditions.yardsticks.sizes)
         pattern = self.problem.functions.hessian_pattern
         if pattern is None or self.source.settings.hessian != "exact":
             return self._bend_by_difference(point, y, sizes)
@@ -226,12 +225,17 @@ class Model:
         below = sum_at(rows, entries * sizes[columns], self.n)
         return below + sum_at(columns, entries * sizes[rows] * (rows != columns), self.n)
 
-    def own_curvature(self, point: Point, y: Vector, objective: float = 1.0) -> Vector:
-        """The magnitudes on the diagonal of `hessian`, or an estimate of them."""
+    def own_curvature(
+        self, point: Point, y: Vector, objective: float = 1.0, step: float = 1.0
+    ) -> Vector:
+        """The magnitudes on the diagonal of `hessian`, or an estimate by a difference.
+
+        `step` scales the length of that difference.
+        """
         pattern = self.problem.functions.hessian_pattern
         if pattern is None or self.source.settings.hessian != "exact":
             sizes = np.maximum(np.abs(point.x), self.conditions.yardsticks.sizes)
-            return self._bend_by_difference(point, y, sizes, objective) / sizes
+            return self._bend_by_difference(point, y, sizes, objective, step) / sizes
         rows, columns = pattern
         return sum_at(rows, np.abs(self.hessian(point.x, y, objective)) * (rows == columns), self.n)
 
@@ -246,7 +250,7 @@ class Model:
         return point.f / self.weight + self.problem.ObjAdd
 
     def _bend_by_difference(
-        self, point: Point, y: Vector, sizes: Vector, objective: float = 1.0
+        self, point: Point, y: Vector, sizes: Vector, objective: float = 1.0, step: float = 1.0
     ) -> Vector:
         """A lower estimate, from one step so short that the linear rows still hold."""
         n, conditions = self.n, self.conditions
@@ -255,7 +259,7 @@ class Model:
         direction[self.nonlinear_columns :] = 0.0
         allowed = conditions.tolerances * conditions.row_sizes(point).absolute
         strain = (self.times(self.linear_entries, direction) / allowed)[self.nonlinear_rows :]
-        length = min(PROBE_LENGTH, PROBE_SHARE / max(largest(strain), 1e-300))
+        length = step * min(PROBE_LENGTH, PROBE_SHARE / max(largest(strain), 1e-300))
         near = self.evaluate_fully(point.x + length * direction)
         if near is None:
             return np.zeros(n)

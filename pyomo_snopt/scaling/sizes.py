@@ -37,6 +37,10 @@ WAVES, BALANCING_PASSES = 8, 10
 SMALLEST_SIZE, LARGEST_SIZE = 1e-30, 1e30
 #: A datum this small beside the largest is a zero that was computed.
 ROUNDING_ERROR = 1e-12
+#: Bounds are often loose, so in that comparison their width counts at this share.
+WIDTH_SHARE = 1e-4
+#: A row whose constant is this many times its terms shows that small constants have misled.
+STARVED = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +67,12 @@ def variable_sizes(evidence: Evidence) -> Vector:
     width = evidence.upper[:n] - evidence.lower[:n]
     width[width == 0] = np.inf
     sizes = start.copy()
-    terms.drop_rounding_errors(sizes)
+    terms.drop_rounding_errors(sizes, width)
     limit = np.minimum(width, _curvature_limits(evidence, terms, sizes))
+    given = sizes.copy()
     ranges = _spread(terms, sizes, limit)
+    if not given.all() and terms.keep_only_starved_rows(sizes):
+        ranges = np.maximum(ranges, _spread(terms, given, limit))
     ranges = np.where(np.isfinite(ranges), ranges, sizes)
     least = ranges / BAND
     if evidence.hessian is None:
@@ -117,6 +124,16 @@ class _Terms:
         is_firm = (self.row_sizes(sizes) > 0) & ~self.is_loose
         return np.bincount(self.columns[is_firm[self.rows]], minlength=self.n) > 0
 
+    def keep_only_starved_rows(self, sizes: Vector) -> bool:
+        """If some firm rows are starved, forget the constants of the others."""
+        largest_terms = max_at(self.rows, self.slopes * sizes[self.columns], len(self.constants))
+        is_starved = (
+            (self.constants > STARVED * largest_terms) & (largest_terms > 0) & ~self.is_loose
+        )
+        if is_starved.any():
+            self.constants[~is_starved & ~self.is_loose] = 0.0
+        return bool(is_starved.any())
+
     def balanced(self, sizes: Vector, unknown: Mask) -> tuple[Vector, Vector]:
         """Sizes of the variables and rows for which the logarithms of the terms differ least."""
         m, logs = len(self.constants), np.log(self.slopes)
@@ -129,19 +146,22 @@ class _Terms:
             size_logs = np.where(unknown, wanted, size_logs)
         return np.exp(size_logs), np.exp(row_logs)
 
-    def drop_rounding_errors(self, sizes: Vector) -> None:
+    def drop_rounding_errors(self, sizes: Vector, width: Vector) -> None:
         """Zero each start value and constant that is minute beside the rest, in balanced units."""
         data = np.concatenate((sizes, self.constants))
-        given = data[data > 0]
-        if not len(given) or given.min() > ROUNDING_ERROR**0.5 * given.max():
+        widths = np.where(np.isfinite(width), width, 0.0)
+        top = max(data.max(), WIDTH_SHARE * widths.max(initial=0.0))
+        if data[data > 0].min(initial=np.inf) > ROUNDING_ERROR**0.5 * top:
             return
         has_terms = np.zeros(len(data), dtype=bool)
         has_terms[self.columns] = has_terms[self.n + self.rows] = True
-        data *= has_terms / np.concatenate(self.balanced(sizes, np.ones(self.n, dtype=bool)))
-        if data.any():
-            is_firm = np.append(np.ones(self.n, dtype=bool), ~self.is_loose)
-            is_minute = has_terms & (data < ROUNDING_ERROR * data[is_firm].max())
-            sizes[is_minute[: self.n]] = self.constants[is_minute[self.n :]] = 0.0
+        units = np.concatenate(self.balanced(sizes, np.ones(self.n, dtype=bool)))
+        data *= has_terms / units
+        is_firm = np.append(np.ones(self.n, dtype=bool), ~self.is_loose)
+        widths = (widths / units[: self.n])[has_terms[: self.n] & (widths > 0)]
+        top = max(data[is_firm].max(), WIDTH_SHARE * np.median(widths) if len(widths) else 0.0)
+        is_minute = has_terms & (data < ROUNDING_ERROR * top)
+        sizes[is_minute[: self.n]] = self.constants[is_minute[self.n :]] = 0.0
 
 
 def _spread(terms: _Terms, sizes: Vector, limit: Vector) -> Vector:

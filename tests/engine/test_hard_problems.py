@@ -235,3 +235,7 @@ def test_equality_whose_gradient_vanishes_where_it_holds():
     case = Case([1, 2], lambda x: x[0] + (x[1] - 1) ** 2, lambda x: [x[0] ** 2 == 0])
     assert case.solve(elastic_weight=1e-3).info == 1
     assert case.x == pytest.approx([0, 1], abs=1e-3)
+
+
+def test_a_huge_slope_overflows_nothing():
+    assert Case([400], lambda x: -pyo.exp(x[0])).solve().info == 21

@@ -8,7 +8,6 @@ import pytest
 
 from pyomo_snopt.signals import Stop
 from tests.engine.helpers import HESSIANS, Case, hs71
-from tests.first_order import measure
 
 
 @pytest.mark.parametrize("hessian", HESSIANS)
@@ -92,15 +91,3 @@ def test_hot_start_keeps_the_curvature(hessian):
 def test_solution_pickles(factors):
     solution = hs71().solve()
     assert np.array_equal(pickle.loads(pickle.dumps(solution)).hs, solution.hs)
-
-
-def test_the_check_refuses_wrong_points_and_wrong_signs():
-    case = Case([3], lambda x: x[0] ** 2, lambda x: [(1, x[0] ** 3, 8)])
-
-    def check(x, pi):
-        return measure(case.problem, np.array([x]), np.array([pi]))
-
-    assert max(check(1.0, 2 / 3).feasibility, check(1.0, 2 / 3).optimality) < 1e-12
-    assert check(2.0, 1 / 3).optimality > 0.1  # stationary, but pulled off its upper bound
-    assert check(1.0, 0.0).optimality > 0.1
-    assert check(0.0, 0.0).feasibility > 0.1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -55,7 +56,7 @@ def errors_at(problem: Problem, start: Vector, x: Vector, pi: Vector, settings: 
         r = model.multipliers(point, y)
         distances = conditions.distances(point, r)
         error, is_at_floor = conditions.optimality(
-            point, r, distances, lambda: model.bend(point, y)
+            point, r, distances, partial(model.bend, point, y)
         )
         optimality = 0.0 if is_at_floor else error
     found = Errors(largest(violations), optimality / settings.major_optimality_tolerance, unmet)

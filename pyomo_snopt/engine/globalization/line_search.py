@@ -1,7 +1,7 @@
 """Backtracking along the QP step, bent by a second-order correction where that helps.
 
 With p the step and d its correction, the trial points are x + a p + a^2 d. Each is a convex
-combination of x, x + p and x + p + d, so each satisfies the bounds and linear rows.
+combination of x, x + p and x + p + d, so each satisfies the bounds, and the linear rows if x does.
 """
 
 from __future__ import annotations
@@ -22,6 +22,15 @@ SHORTEST_WHILE_INFEASIBLE = 1e-4
 SHORTEST = 1e-12
 #: A step of this share of x at most is accepted if it leaves this share of the dual residual.
 VERY_SHORT, RESIDUAL_LEFT = 1e-4, 0.5
+#: A refused step is halved, or cut by interpolation to no less than this. An undefined one is
+#: cut to the second share.
+LEAST_SHARE, SHARE_IF_UNDEFINED = 0.1, 0.25
+#: A correction bends the search if it leaves this share of the violation.
+CORRECTED_SHARE = 0.9
+#: An extended step must deliver this share of what the plain one promises.
+EXTENDED_GAIN = 0.25
+#: The rounding in x + p, relative to its terms.
+ROUNDING = 4 * EPSILON
 
 
 @dataclass(eq=False)
@@ -42,7 +51,7 @@ def landing(context: Context, point: Point, step: Vector, states: Indices) -> Ve
     held = states[: model.n]
     if held.any():
         bound = np.where(held < 0, model.lower[: model.n], model.upper[: model.n])
-        near = np.abs(x - bound) <= 4 * EPSILON * (np.abs(point.x) + np.abs(step))
+        near = np.abs(x - bound) <= ROUNDING * (np.abs(point.x) + np.abs(step))
         np.copyto(x, bound, where=near & (held != 0))
     return x
 
@@ -55,7 +64,7 @@ def search(
     slope = float(point.gradient.dot(step))
     first = length = _first_length(context, point, step)
     shortest = first * (SHORTEST if feasible else SHORTEST_WHILE_INFEASIBLE)
-    bend: Vector | float = 0.0
+    correction: Vector | float = 0.0
     filter_.begin_search(point.violation)
 
     def passes(trial: Point) -> bool:
@@ -66,13 +75,13 @@ def search(
         if length == 1.0:
             x = landing(context, point, step, solution.states)
         else:
-            x = point.x + length * (step + length * bend)
+            x = point.x + length * (step + length * correction)
         if (x == point.x).all():
             break
         trial = model.evaluate(x)
         if trial is None:
             context.progress.flags += "D"
-            length, shortest = 0.25 * length, first * SHORTEST
+            length, shortest = SHARE_IF_UNDEFINED * length, first * SHORTEST
             continue
         if passes(trial):
             return Step(trial, length, length < first)
@@ -82,8 +91,8 @@ def search(
             again, corrected = _corrected(context, point, qp, solution, trial)
             if again is not None and passes(again):
                 return Step(again, 1.0)
-            if again is not None and again.violation <= 0.9 * trial.violation:
-                bend = corrected.step - step
+            if again is not None and again.violation <= CORRECTED_SHARE * trial.violation:
+                correction = corrected.step - step
         length *= _shrinkage(point, trial, slope * length, noise)
         context.progress.check_time()
     return None
@@ -101,10 +110,9 @@ def try_extended(
         trial = _corrected(context, point, qp, longer, trial)[0] or trial
     if trial is None:
         return None
-    z = np.abs(solution.y)
-    penalty = float(z.dot(np.abs(trial.shortfall) - np.abs(point.shortfall)))
+    penalty = float(np.abs(solution.y).dot(np.abs(trial.shortfall) - np.abs(point.shortfall)))
     slope = float(point.gradient.dot(longer.step))
-    if trial.f + penalty > point.f + 0.25 * min(point.gradient.dot(solution.step), 0.0):
+    if trial.f + penalty > point.f + EXTENDED_GAIN * min(point.gradient.dot(solution.step), 0.0):
         return None
     accepted = filter_.accepts(merit(point), merit(trial), slope, 1.0, context.noise(point))
     return Step(trial, 1.0) if accepted and context.model.differentiate(trial) else None
@@ -121,7 +129,7 @@ def _corrected(
     moved = replace(qp, lower=qp.lower - missed, upper=qp.upper - missed, iterations_limit=3)
     if solution.gradient is not None:
         moved.gradient = solution.gradient
-    corrected = solve_by_active_set(moved, solution, patience=1, may_shift=False)
+    corrected = solve_by_active_set(moved, solution, patience=1, may_correct=False)
     context.progress.minors += corrected.iterations
     if not corrected.solved or largest(corrected.step - solution.step) > largest(solution.step):
         return None, solution
@@ -146,8 +154,8 @@ def _is_nearer_stationary(
 
 def _first_length(context: Context, point: Point, step: Vector) -> float:
     length = context.step_limit(point.x) / max(context.nonlinear_length(step), 1e-300)
-    if context.inertia.delta:
-        # Where the model is nonconvex, each variable's own size is the safer yardstick.
+    if context.inertia.delta or not context.hessian.is_exact:
+        # Where the model is nonconvex or a guess, each variable's own size is the safer yardstick.
         relative = context.nonlinear_length(step / (1.0 + np.abs(point.x)))
         length = min(length, context.settings.major_step_limit / max(relative, 1e-300))
     if length < 1.0:
@@ -159,5 +167,5 @@ def _shrinkage(point: Point, trial: Point, predicted: float, noise: Merit) -> fl
     """Interpolate the objective where it alone decides, and otherwise halve."""
     excess = trial.f - point.f - predicted
     if predicted < 0 < excess and max(point.violation, trial.violation) <= noise.violation:
-        return min(max(-0.5 * predicted / excess, 0.1), 0.5)
+        return min(max(-0.5 * predicted / excess, LEAST_SHARE), 0.5)
     return 0.5

@@ -1,11 +1,11 @@
-"""What is added to the Hessian's diagonal to make a subproblem convex and its step short.
+"""Inertia correction: what is added to the Hessian's diagonal to make a subproblem convex.
 
-    shift = damping + level * weights
+    diagonal = damping + delta * weights
 
-The damping is the caller's stand-in for a trust region. The level is raised only as far as the
-inertia of the KKT matrix demands. A variable's weight is mostly what its row of H lacks of
-diagonal dominance, so a level of one is always enough, and the convex parts of a model keep
-nearly their Newton step.
+The damping is the caller's stand-in for a trust region. delta is raised only as far as the inertia
+of the KKT matrix demands (Wächter and Biegler, section 3.1). A variable's weight is mostly what its
+row of H lacks of diagonal dominance, so delta = 1 is always enough, and the convex parts of a model
+keep nearly their Newton step.
 """
 
 from __future__ import annotations
@@ -16,13 +16,16 @@ from pyomo_snopt.engine.kkt import KKT
 from pyomo_snopt.problem import Vector
 
 FIRST_DELTA, SMALLEST_DELTA, LARGEST_DELTA = 1e-4, 1e-14, 1e12
-#: Growth is faster the first time, when nothing is known of the level needed.
+#: Growth is faster the first time, when nothing is known of the delta needed.
 FIRST_GROWTH, GROWTH, DECAY = 10.0, 4.0, 3.0
 #: Every variable gets this share of the largest weight. That bends the step towards steepest
 #: descent, which tends to stay in the basin where the user started.
 COMMON_SHARE = 0.3
-#: At least this share of the shift should be left after H has cancelled what it does.
+#: At least this share of the correction should be left after H has cancelled what it does.
 MARGIN = 0.3
+#: A weight also has these shares of its row's other entries and of the reference curvature, so that
+#: dominance is strict.
+OFF_DIAGONAL_SHARE, REFERENCE_SHARE = 0.1, 1e-8
 
 
 class InertiaCorrection:
@@ -43,7 +46,7 @@ class InertiaCorrection:
         self._damping = self.diagonal = np.zeros(self._kkt.n) + damping
 
     def increase(self, growth: float | None = None) -> bool:
-        """Raise the level; return False when that can no longer help."""
+        """Raise delta; return False when that can no longer help."""
         if self._weights is None:
             self._weights = self._dominance_weights()
         if self.delta:
@@ -56,14 +59,14 @@ class InertiaCorrection:
         return self.delta < LARGEST_DELTA
 
     def barely_suffices(self, step: Vector, other_curvature: float = 0.0) -> bool:
-        """Whether H cancels most of the shift along `step`, which is then too long to trust."""
+        """Whether H cancels most of the correction along `step`, so that it is too long."""
         if not self.delta:
             return False
         added = float(step.dot(self.diagonal * step))
-        return self._kkt.bend(step) + other_curvature + added < MARGIN * added
+        return self._kkt.curvature_along(step) + other_curvature + added < MARGIN * added
 
     def factor(self, diagonal: Vector, may_increase: bool = True) -> bool:
-        """Factor with `diagonal` plus the shift, raising the shift until the inertia is right."""
+        """Factor with `diagonal` plus the correction, raising delta until the inertia is right."""
         kkt = self._kkt
         while True:
             shifted = diagonal.copy()
@@ -79,5 +82,5 @@ class InertiaCorrection:
         kkt = self._kkt
         off_diagonal = np.abs(kkt.row_sums - np.abs(kkt.hessian_diagonal))
         deficit = np.maximum(off_diagonal - kkt.hessian_diagonal, 0.0)
-        common = COMMON_SHARE * float(deficit.max(initial=0.0)) + 1e-8 * kkt.slope
-        return deficit + 0.1 * off_diagonal + common
+        common = COMMON_SHARE * float(deficit.max(initial=0.0)) + REFERENCE_SHARE * kkt.reference
+        return deficit + OFF_DIAGONAL_SHARE * off_diagonal + common

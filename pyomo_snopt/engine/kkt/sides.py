@@ -39,7 +39,7 @@ class Sides:
         return self.sign * (v[self.index] - self.bound)
 
     def gather(self, v: Vector) -> Vector:
-        """How fast each gap grows along v."""
+        """How fast each slack grows along v."""
         return self.sign * v[self.index]
 
     def scatter(self, z: Vector) -> Vector:

@@ -25,19 +25,35 @@ from pyomo_snopt.engine.kkt.factorizations import DenseMatrix, Matrix, matrix_fo
 from pyomo_snopt.engine.kkt.pattern import Curvature, Pattern
 from pyomo_snopt.problem import Vector
 
-REFINEMENT_STEPS = 6
+#: Refinement aims at this relative residual, in at most so many steps.
+ACCURACY, REFINEMENT_STEPS = 1e-10, 6
+#: It stops at a step that removes less than this share of the squared residual, or whose image is
+#: below the second share of it.
+LEAST_REMOVED, LEAST_IMAGE = 0.1, 1e-10
 #: The regularization of variables and of rows, where the factorization cannot pivot.
 SPARSE_FLAT, SPARSE_DEPENDENT = 1e-7, 1e-11
 #: With no rows, the only factors that are used are Cholesky's, which are stable as they are.
 ROWLESS_FLAT = 1e-11
-DENSE_DEPENDENT = 1e-12
-MOST_CAUTION = 1e4
+#: The same where it can pivot: shares of H's diagonal and of the reference, and that of the rows.
+DENSE_FLAT, DENSE_FLAT_REFERENCE, DENSE_DEPENDENT = 1e-14, 1e-12, 1e-12
+#: A pivot below this many times its regularization is weak. Eliminating it leaves the second
+#: figure, over the pivot, as rounding on its rows' diagonals.
+WEAK_PIVOT, PIVOT_ROUNDING = 1e3, 1e-15
+#: Spoiled factors multiply the regularization by this, up to the limit. It then decays.
+CAUTION_GROWTH, MOST_CAUTION, CAUTION_DECAY = 10.0, 1e4, 0.7
 #: Rows that are only nearly dependent get this share of theirs, which then grows back by degrees.
 LEAST_ROW_SHARE, ROW_SHARE_GROWTH = 1e-2, 1.3
 #: Meanwhile solves are refined to this accuracy, or for as long as that gains.
 UTMOST = 1e-13
 #: As the accuracy of a solve, this asks for no refinement at all.
 ROUGH = math.inf
+#: Curvature below this share of the largest counts as none.
+NO_CURVATURE = 1e-12
+#: Every stiffness includes this share of the typical one, which is at least the second share of
+#: the reference. A barrier term raises it by at most the third factor.
+INHERITED, LEAST_TYPICAL, MOST_STIFFENING = 0.1, 1e-3, 1e4
+#: The compliance of an empty row, times the largest stiffness.
+LEAST_COMPLIANCE = 1e-20
 
 
 class KKT:
@@ -82,14 +98,14 @@ class KKT:
         if self._note is not None:
             self._note(line)
 
-    def load(self, curvature: Curvature, jacobian: Vector, slope: float) -> None:
-        """Set H and J. `slope` is the objective's gradient per unit of a typical step."""
+    def load(self, curvature: Curvature, jacobian: Vector, reference: float) -> None:
+        """Set H and J. `reference` is a curvature to measure by where H has none."""
         began = perf_counter()
         n, pattern, sizes = self.n, self.pattern, np.abs(curvature.entries)
         self.curvature = curvature
         self._matrix.load(curvature.entries, jacobian)
         self._factored: bytes | None = None
-        self._caution = max(1.0, 0.7 * self._caution)
+        self._caution = max(1.0, CAUTION_DECAY * self._caution)
         self._row_share = min(1.0, ROW_SHARE_GROWTH * self._row_share)
         self.hessian_diagonal = np.zeros(n)
         self.hessian_diagonal[self._diagonal_columns] = curvature.entries[self._on_diagonal]
@@ -97,15 +113,17 @@ class KKT:
         sums = sum_at(pattern.hessian_rows, sizes, n) + sum_at(pattern.hessian_columns, sizes, n)
         #: The absolute row sums of H.
         self.row_sums = sums - self._diagonal_sizes
-        dominant = np.count_nonzero(2 * self.hessian_diagonal >= (1 - 1e-12) * self.row_sums) == n
+        dominant = (
+            np.count_nonzero(2 * self.hessian_diagonal >= (1 - NO_CURVATURE) * self.row_sums) == n
+        )
         self.is_convex = curvature.is_convex or bool(dominant and curvature.border is None)
         #: The size of a large entry of H.
-        self.stiffness = max(largest(sizes), slope) or 1.0
-        self.slope = slope or self.stiffness
+        self.stiffness = max(largest(sizes), reference) or 1.0
+        self.reference = reference or self.stiffness
         # A variable with no curvature of its own inherits some through the rows.
-        curved = self.row_sums[self.row_sums > 1e-12 * self.stiffness]
-        typical = math.exp(np.log(curved).sum() / len(curved)) if len(curved) else self.slope
-        self._stiffnesses = self.row_sums + 0.1 * max(typical, 1e-3 * slope)
+        curved = self.row_sums[self.row_sums > NO_CURVATURE * self.stiffness]
+        typical = math.exp(np.log(curved).sum() / len(curved)) if len(curved) else self.reference
+        self._stiffnesses = self.row_sums + INHERITED * max(typical, LEAST_TYPICAL * reference)
         self.seconds += perf_counter() - began
 
     def product(self, vector: Vector) -> Vector:
@@ -121,7 +139,7 @@ class KKT:
         """(H @ step, J @ step)."""
         return self.product(np.concatenate((step, np.zeros(self.m))))
 
-    def bend(self, step: Vector) -> float:
+    def curvature_along(self, step: Vector) -> float:
         """step' H step."""
         return float(step.dot(self.along(step)[: self.n]))
 
@@ -139,8 +157,8 @@ class KKT:
         finite = magnitude < np.inf
         self._finite_diagonal = np.where(finite, diagonal, 0.0)
         stiffness = self._stiffnesses + shift
-        stiffened = stiffness + np.minimum(self._finite_diagonal[:n], 1e4 * stiffness)
-        compliance = self._matrix.squares_times(1.0 / stiffened) + 1e-20 / self.stiffness
+        stiffened = stiffness + np.minimum(self._finite_diagonal[:n], MOST_STIFFENING * stiffness)
+        compliance = self._matrix.squares_times(1.0 / stiffened) + LEAST_COMPLIANCE / self.stiffness
         regularization, weak = self._regularization(diagonal, stiffness, compliance)
         while True:
             self._look_at_clock()
@@ -162,7 +180,7 @@ class KKT:
         """Answer factors that rounding has spoiled; return False once that cannot be the cause."""
         if self._caution >= MOST_CAUTION:
             return False
-        self._caution *= 10.0
+        self._caution *= CAUTION_GROWTH
         return True
 
     def regularize_rows_less(self) -> None:
@@ -173,7 +191,7 @@ class KKT:
         """
         self._row_share = LEAST_ROW_SHARE
 
-    def solve(self, rhs: Vector, accuracy: float = 1e-10) -> Vector:
+    def solve(self, rhs: Vector, accuracy: float = ACCURACY) -> Vector:
         """Solve with the last factors, to a relative residual of `accuracy` if possible."""
         began = perf_counter()
         solution = self._solve_once(rhs)
@@ -199,7 +217,7 @@ class KKT:
                 direction -= overlap * old_direction
                 image -= overlap * old_image
             squared, overlap = image.dot(image), residual.dot(image)
-            if not (squared > 1e-10 * error and overlap**2 > 0.1 * squared * error):
+            if not (squared > LEAST_IMAGE * error and overlap**2 > LEAST_REMOVED * squared * error):
                 break
             earlier.append((direction, image))
             solution += overlap / squared * direction
@@ -211,14 +229,14 @@ class KKT:
     ) -> tuple[Vector, bool]:
         """Return it, and whether some variable's pivot consists of little else."""
         if self.is_dense:
-            flat = 1e-14 * self._diagonal_sizes + 1e-12 * self.slope
+            flat = DENSE_FLAT * self._diagonal_sizes + DENSE_FLAT_REFERENCE * self.reference
             return np.concatenate((flat, -DENSE_DEPENDENT * compliance)), False
         flat = (SPARSE_FLAT if self.m else ROWLESS_FLAT) * stiffness
         pivots = np.abs(self.hessian_diagonal + diagonal[: self.n]) + flat
         rows = SPARSE_DEPENDENT * self._row_share * compliance
-        weak = bool(np.count_nonzero(pivots < 1e3 * flat))
-        if weak:  # eliminating a small pivot leaves this much rounding on its rows' diagonals
-            rows += self._matrix.squares_times(1e-15 / pivots)
+        weak = bool(np.count_nonzero(pivots < WEAK_PIVOT * flat))
+        if weak:
+            rows += self._matrix.squares_times(PIVOT_ROUNDING / pivots)
         return np.concatenate((flat, -rows)), weak
 
     def _weighted_product(self, vector: Vector) -> Vector:

@@ -29,6 +29,10 @@ PASSES = 15
 LINEAR_VARIABLE_WEIGHT = 1e-2
 #: A pass that removes less than this share of the violation has gained nothing.
 NO_GAIN = 1e-9
+#: The least distance that sets the weights, and how wrong the sign of a multiplier may be.
+LEAST_REACH, DUAL_TOLERANCE = 1e-6, 1e-9
+#: A variable that has come far may go this many times as far, as the larger one in a big-M row.
+FURTHER = 10.0
 
 
 @dataclass(eq=False)
@@ -64,15 +68,14 @@ def project(context: Context, x: Vector, push: float = 0.0) -> Projection:
     for _ in range(1 if push else PASSES):
         if error <= (QP_SHARE if x is origin else AIM):
             break
-        # A variable that has come far may have far to go, as the larger one in a big-M row.
-        reach = max(first_distance, 1e-6)
-        weights = reach / np.maximum(reach, 10 * np.abs(x - origin)) ** 2
+        reach = max(first_distance, LEAST_REACH)
+        weights = reach / np.maximum(reach, FURTHER * np.abs(x - origin)) ** 2
         weights[model.nonlinear_columns :] *= LINEAR_VARIABLE_WEIGHT
         context.kkt.load(context.no_curvature, entries, float(weights.min(initial=1.0)))
         context.inertia.reset(weights)
-        qp = context.subproblem(point, np.zeros(n), length=max(largest(distances), 1e-6))
+        qp = context.subproblem(point, np.zeros(n), length=max(largest(distances), LEAST_REACH))
         qp = replace(qp, lower=lower - point.values, upper=upper - point.values)
-        qp.elastic, qp.dual_tolerance = price / norms, 1e-9
+        qp.elastic, qp.dual_tolerance = price / norms, DUAL_TOLERANCE
         states = np.where(qp.lower > 0, -1, qp.upper < 0).astype(np.int8)
         solution = context.solve(qp, np.zeros(model.m), states)
         x, before = clip(x + solution.step, lower[:n], upper[:n]), distances.sum()

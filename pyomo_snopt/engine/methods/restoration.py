@@ -17,7 +17,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_snopt.arrays import largest, sum_at
+from pyomo_snopt.arrays import EPSILON, largest, sum_at
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.globalization.line_search import landing
 from pyomo_snopt.engine.kkt import Curvature
@@ -41,6 +41,10 @@ DELIVERED = 1e-4
 STEP_ROOM, REFUSALS = 5.0, 40
 #: D is at least this share of its largest entry, for a column that is small and one that is zero.
 SMALL_COLUMN, ZERO_COLUMN = 1e-8, 1e-4
+#: What is left of the damping after a good step at least, and after a step that promises nothing.
+LEAST_DAMPING_LEFT, DAMPING_LEFT_IF_IDLE = 0.1, 1e-3
+#: The reference curvature, as a share of D, and the QP's tolerance on signs.
+REFERENCE_SHARE, DUAL_TOLERANCE = 1e-6, 1e-9
 
 
 class Restoration:
@@ -74,6 +78,9 @@ class Restoration:
                 status = self.pace.judge(iterate)
             if status is Status.STALLED and self.pace.has_outgrown(self._point):
                 status = Status.OUTGROWN
+            if status in (Status.STALLED, Status.CREEPING) and iterate.is_feasible:
+                context.model.relax_rows(self._point)  # they can do no better, so ask no more
+                break
             if status in (Status.STALLED, Status.CREEPING) and self._is_stationary():
                 return Outcome(Status.INFEASIBLE, self._iterate(self._y))
             if status is not None:
@@ -107,7 +114,7 @@ class Restoration:
                 if growth > 2.0 or self._damping <= NEGLIGIBLE_DAMPING:
                     self._y, self._states = solution.y, solution.states
                     break
-                self._damping *= 1e-3  # it may be the damping alone that keeps the step short
+                self._damping *= DAMPING_LEFT_IF_IDLE  # it alone may keep the step short
                 continue
             trial, length = None, context.nonlinear_length(solution.step)
             if promised > 0 and length <= STEP_ROOM * context.step_limit(point.x):
@@ -115,12 +122,12 @@ class Restoration:
                 is_undefined = trial is None
             ratio = 0.0 if trial is None else (cost - self._cost(trial.shortfall)) / promised
             if trial is not None and ratio > DELIVERED and model.differentiate(trial):
-                self._damping *= max(0.1, 1 - (2 * min(ratio, 1.0) - 1) ** 3)
+                self._damping *= max(LEAST_DAMPING_LEFT, 1 - (2 * min(ratio, 1.0) - 1) ** 3)
                 self._point, self._y, self._states = trial, solution.y, solution.states
                 self._distance = largest(solution.step) or self._distance
                 return None
             growth *= 2
-            self._damping = max(self._damping, 1e-16) * growth
+            self._damping = max(self._damping, EPSILON) * growth
         return Status.BLOCKED if is_undefined else Status.STALLED
 
     def _load(self) -> None:
@@ -133,7 +140,7 @@ class Restoration:
         floor = np.where(squares > 0, SMALL_COLUMN, ZERO_COLUMN) * top
         # D halves at most, so that a vanishing column is not set loose at once.
         self._metric = np.maximum(0.5 * self._metric, np.maximum(squares, floor))
-        context.kkt.load(curvature, point.jacobian, 1e-6 * top)
+        context.kkt.load(curvature, point.jacobian, REFERENCE_SHARE * top)
 
     def _solve(self) -> tuple[QPSolution, float]:
         """Return the step and the fall in the cost that its model promises."""
@@ -141,7 +148,7 @@ class Restoration:
         context.inertia.reset(self._damping * self._metric)
         qp = context.subproblem(point, np.zeros(model.n), length=self._distance)
         qp.penalty = self._penalty
-        qp.dual_tolerance = 1e-9 * largest(point.shortfall)
+        qp.dual_tolerance = DUAL_TOLERANCE * largest(point.shortfall)
         solution = context.solve(qp, self._y, self._states)
         product = context.kkt.along(solution.step)
         remaining = self._cost(model.shortfall(point.c + product[model.n :]))

@@ -26,7 +26,7 @@ NO_HELP = 0.9
 
 
 def solve_by_active_set(
-    qp: QP, guess: QPSolution, patience: int, may_shift: bool = True
+    qp: QP, guess: QPSolution, patience: int, may_correct: bool = True
 ) -> QPSolution:
     """Improve `guess` until `patience` steps have failed to cut the number of wrong states."""
     n = qp.kkt.n
@@ -39,7 +39,7 @@ def solve_by_active_set(
     while iteration < qp.iterations_limit:
         iteration += 1
         target = np.where(states < 0, qp.lower, qp.upper)
-        solved = _solve_on(qp, states, target, step, y, may_shift)
+        solved = _solve_on(qp, states, target, step, y, may_correct)
         if solved is None:
             break
         values, multipliers = qp.respond(*solved)
@@ -50,7 +50,7 @@ def solve_by_active_set(
         if not wrong:
             if not _meets_targets(states, values, target, margin):
                 # Either the regularization is in the way, or the active rows contradict each other.
-                solved = _solve_on(qp, states, target, *solved, may_shift) or solved
+                solved = _solve_on(qp, states, target, *solved, may_correct) or solved
                 values, multipliers = qp.respond(*solved)
                 mended = _mend(qp, states, values, multipliers, equality, margin)
                 if (mended != states).any() or not _meets_targets(states, values, target, margin):
@@ -85,7 +85,7 @@ def _admissible(qp: QP, states: Indices, equality: Mask) -> Indices:
 
 
 def _solve_on(
-    qp: QP, states: Indices, target: Vector, step: Vector, y: Vector, may_shift: bool
+    qp: QP, states: Indices, target: Vector, step: Vector, y: Vector, may_correct: bool
 ) -> tuple[Vector, Vector] | None:
     """Solve the equality-constrained QP that the states define."""
     n = qp.kkt.n
@@ -93,7 +93,7 @@ def _solve_on(
     diagonal = np.concatenate(
         (np.where(held[:n], np.inf, 0.0), np.where(held[n:], -qp.penalty, -np.inf))
     )
-    if not qp.inertia.factor(diagonal, may_shift):
+    if not qp.inertia.factor(diagonal, may_correct):
         return None
     step = np.where(held[:n], target[:n], step)
     y = np.where(held[n:], y, 0.0)
@@ -139,7 +139,9 @@ def with_lean_multipliers(qp: QP, solution: QPSolution) -> QPSolution:
     An interior method ends in the middle of that choice, with large ones that cancel.
     """
     guess = QPSolution(solution.step, np.zeros(len(solution.y)), solution.states)
-    lean = solve_by_active_set(replace(qp, iterations_limit=3), guess, patience=1, may_shift=False)
+    lean = solve_by_active_set(
+        replace(qp, iterations_limit=3), guess, patience=1, may_correct=False
+    )
     lean.iterations += solution.iterations
     if lean.solved:
         return lean

@@ -1,7 +1,7 @@
 """Mehrotra's predictor-corrector method for the elastic QP, finished by active-set steps.
 
 With v = (p, s), the rows read Jp + penalty * y + sum(sign * e) = s. Every inequality is a
-complementary pair of a gap t >= 0 and a price z >= 0:
+complementary pair of a slack t >= 0 and a multiplier z >= 0:
 
     a finite bound b of v[i]     t = sign * (v[i] - b)      z is its multiplier
     a side of elastic row i      t = e, its violation       z = elastic[i] - sign * y[i]
@@ -28,8 +28,27 @@ FIRST_POLISH, NEXT_POLISH = 1e-5, 1e-3
 FINAL_ERROR = 1e-17
 #: A step this many times longer than expected means that the QP is unbounded.
 RUNAWAY = 1e9
-STALLS = 8
+#: The method gives up after so many steps in a row that are shorter than the second figure.
+STALLS, STALLED_STEP = 8, 1e-3
+#: How often a cramped start is replaced by one further inside.
 RESTARTS = 3
+#: A start is cramped if one of the first few steps is shorter than the second figure...
+FIRST_STEPS, CRAMPED_STEP = 3, 0.02
+#: ...or if so many later ones together are below one half, with this share of the residuals left.
+LATER_STEPS, RESIDUAL_LEFT = 6, 1e-6
+#: A restart raises the multipliers by a factor in this range, and to this many times y's change.
+LEAST_RAISE, MOST_RAISE, RAISE_PER_CHANGE = 10.0, 1e4, 100.0
+#: The first y stays within this share of the elastic weights, and the first z is at least the
+#: second share of what the curvature would give.
+INSIDE_WEIGHTS, LEAST_FORCE = 0.9, 1e-2
+#: The fraction-to-boundary rule, and the predictor's step below which its second order is damped.
+TO_BOUNDARY, BLOCKED_PREDICTOR = 0.995, 0.1
+#: The relative residuals of the predictor's and the corrector's solves.
+PREDICTOR_ACCURACY, CORRECTOR_ACCURACY = 1e-3, 1e-7
+#: An estimate is accurate with these shares: of the residuals left, and of the gain as its gap.
+ACCURATE_RESIDUAL, ACCURATE_GAP = 1e-9, 1e-6
+#: The share of the residuals that counts as left when an inertia correction has changed the QP.
+RESIDUAL_AFTER_CHANGE = 1e-2
 
 
 @dataclass
@@ -51,9 +70,9 @@ def solve_by_interior_point(qp: QP, guess: QPSolution) -> QPSolution:
         length = method.advance()
         if not length or largest(method.v[: qp.kkt.n]) > RUNAWAY * qp.length:
             break
-        stalls = stalls + 1 if length < 1e-3 else 0
+        stalls = stalls + 1 if length < STALLED_STEP else 0
         if method.error() <= checkpoint:
-            polished = solve_by_active_set(qp, method.estimate(), patience=1, may_shift=False)
+            polished = solve_by_active_set(qp, method.estimate(), patience=1, may_correct=False)
             iterations += polished.iterations
             if polished.solved:
                 polished.iterations = iterations
@@ -73,11 +92,12 @@ class _InteriorPoint:
         self.fixed = qp.lower == qp.upper
         self.bounds = Sides(qp.lower, qp.upper, ~self.fixed)
         self.elastic = Sides(qp.lower[n:], qp.upper[n:], np.isfinite(qp.elastic))
-        #: Gaps and z list the bounds up to here, and then the elastic sides.
+        #: t and z list the bounds up to here, and then the elastic sides.
         self.split = len(self.bounds)
         self.weight = qp.elastic[self.elastic.index]
         self.free_rows = np.isinf(qp.lower[n:]) & np.isinf(qp.upper[n:])
-        self.first_y = np.where(self.free_rows, 0.0, clip(y, -0.9 * qp.elastic, 0.9 * qp.elastic))
+        most = INSIDE_WEIGHTS * qp.elastic
+        self.first_y = np.where(self.free_rows, 0.0, clip(y, -most, most))
         self.restarts = 0
         self._start(qp.length, 0.0)
 
@@ -91,25 +111,28 @@ class _InteriorPoint:
         z = np.maximum(bounds.gather(multipliers), 0.0) * (slacks <= reach)
         unexplained = largest((multipliers - bounds.scatter(z))[~self.fixed])
         stiffness = qp.kkt.stiffness + largest(qp.inertia.diagonal)
-        force = self.force = max(force, unexplained, 1e-2 * reach * stiffness)
+        force = self.force = max(force, unexplained, LEAST_FORCE * reach * stiffness)
         mu = reach * force
         slacks = np.maximum(slacks, mu / np.maximum(z, force))
         headroom = self.weight - self.elastic.gather(self.y)
         self.slacks: Vector = np.concatenate((slacks, mu / headroom))
         self.z: Vector = np.concatenate((np.maximum(z, mu / slacks), headroom))
-        self.first_gap = float(self.slacks.dot(self.z))
+        self.first_duality_gap = float(self.slacks.dot(self.z))
         self.infeasibility = 1.0
         self.closing = np.zeros(len(self.slacks), dtype=bool)
         self.lengths: list[float] = []
 
     def error(self) -> float:
         """Complementarity and residuals, relative to those at the start."""
-        return max(float(self.slacks.dot(self.z) / np.float64(self.first_gap)), self.infeasibility)
+        return max(
+            float(self.slacks.dot(self.z) / np.float64(self.first_duality_gap)), self.infeasibility
+        )
 
     def is_accurate(self) -> bool:
         """Whether the estimate is as good a search direction as the exact solution."""
         change = abs(float(self.qp.gradient.dot(self.v[: self.n])))
-        return self.infeasibility < 1e-9 and float(self.slacks.dot(self.z)) < 1e-6 * change
+        duality_gap = float(self.slacks.dot(self.z))
+        return self.infeasibility < ACCURATE_RESIDUAL and duality_gap < ACCURATE_GAP * change
 
     def estimate(self) -> QPSolution:
         qp, n, split = self.qp, self.n, self.split
@@ -121,31 +144,31 @@ class _InteriorPoint:
 
     def advance(self) -> float:
         """Take one step and return its length, or zero if there is none."""
-        level = self.qp.inertia.delta
+        delta = self.qp.inertia.delta
         if not self._factor():
             return 0.0
-        if self.qp.inertia.delta != level:
-            self.infeasibility = max(self.infeasibility, 1e-2)  # the QP itself has changed
+        if self.qp.inertia.delta != delta:
+            self.infeasibility = max(self.infeasibility, RESIDUAL_AFTER_CHANGE)
         self._compute_residuals()
         slacks, z = self.slacks, self.z
         products = slacks * z
-        affine = self._direction(-products, accuracy=1e-3)
+        affine = self._direction(-products, PREDICTOR_ACCURACY)
         length = self._longest(affine, 1.0)
         total = products.sum()
         predicted = (slacks + length * affine.slacks).dot(z + length * affine.z)
         centre = min(1.0, predicted / total) ** 3 * total / len(slacks)
         # The second-order term misleads when the predictor is blocked almost at once.
-        second_order = affine.slacks * affine.z * (1.0 if length > 0.1 else length)
-        direction = self._direction(centre - products - second_order, accuracy=1e-7)
-        length = self._longest(direction, 0.995)
+        second_order = affine.slacks * affine.z * (1.0 if length > BLOCKED_PREDICTOR else length)
+        direction = self._direction(centre - products - second_order, CORRECTOR_ACCURACY)
+        length = self._longest(direction, TO_BOUNDARY)
         if not np.isfinite(direction.v.sum() + direction.z.sum()):
             return 0.0
         self.lengths.append(length)
         if self.restarts < RESTARTS and self._is_cramped():
             self.restarts += 1
-            reach = min(max(largest(affine.v[: self.n]), self.reach), 1e4 * self.reach)
-            force = min(max(largest(affine.z), 10 * self.force), 1e4 * self.force)
-            self._start(reach, max(force, 100 * largest(self.y - self.first_y)))
+            reach = min(max(largest(affine.v[: self.n]), self.reach), MOST_RAISE * self.reach)
+            force = min(max(largest(affine.z), LEAST_RAISE * self.force), MOST_RAISE * self.force)
+            self._start(reach, max(force, RAISE_PER_CHANGE * largest(self.y - self.first_y)))
             return 1.0
         self.closing = direction.slacks * z < direction.z * slacks  # Tapia's indicator
         self.v = self.v + length * direction.v
@@ -157,9 +180,10 @@ class _InteriorPoint:
 
     def _is_cramped(self) -> bool:
         """Whether the steps show that the start was too near the bounds for this QP."""
-        if len(self.lengths) <= 3:
-            return self.lengths[-1] < 0.02
-        return self.infeasibility > 1e-6 and len(self.lengths) >= 6 and sum(self.lengths[-6:]) < 0.5
+        if len(self.lengths) <= FIRST_STEPS:
+            return self.lengths[-1] < CRAMPED_STEP
+        are_short = len(self.lengths) >= LATER_STEPS and sum(self.lengths[-LATER_STEPS:]) < 0.5
+        return are_short and self.infeasibility > RESIDUAL_LEFT
 
     def _longest(self, direction: _Direction, fraction: float) -> float:
         return min(
@@ -170,12 +194,12 @@ class _InteriorPoint:
     def _factor(self) -> bool:
         qp, n, split = self.qp, self.n, self.split
         self.ratio = self.z[:split] / self.slacks[:split]
-        self.give = self.slacks[split:] / self.z[split:]
+        self.elastic_compliance = self.slacks[split:] / self.z[split:]
         diagonal = self.bounds.total(self.ratio)
         diagonal[self.fixed] = np.inf
-        slack_give = 1.0 / diagonal[n:]
-        diagonal[n:] = -(slack_give + self.elastic.total(self.give) + qp.penalty)
-        self.slack_give = np.where(self.free_rows, 0.0, slack_give)
+        row_compliance = 1.0 / diagonal[n:]
+        diagonal[n:] = -(row_compliance + self.elastic.total(self.elastic_compliance) + qp.penalty)
+        self.row_compliance = np.where(self.free_rows, 0.0, row_compliance)
         return qp.inertia.factor(diagonal)
 
     def _compute_residuals(self) -> None:
@@ -183,20 +207,26 @@ class _InteriorPoint:
         values, multipliers = self.qp.respond(self.v[:n], self.y)
         self.dual_residual = multipliers - self.bounds.scatter(self.z[:split])
         self.row_residual = values[n:] + self.elastic.scatter(self.slacks[split:]) - self.v[n:]
-        self.gap_residual = self.bounds.slacks(self.v) - self.slacks[:split]
-        self.price_residual = self.weight - self.elastic.gather(self.y) - self.z[split:]
+        self.slack_residual = self.bounds.slacks(self.v) - self.slacks[:split]
+        self.weight_residual = self.weight - self.elastic.gather(self.y) - self.z[split:]
 
     def _direction(self, target: Vector, accuracy: float) -> _Direction:
-        """Newton's direction for changing each product of gap and price by `target`."""
+        """Newton's direction for changing each product t z by `target`."""
         n, split = self.n, self.split
-        price_offset = target[:split] / self.slacks[:split] - self.ratio * self.gap_residual
-        gap_offset = target[split:] / self.z[split:] - self.give * self.price_residual
-        pull = self.bounds.scatter(price_offset) - self.dual_residual
-        rows = self.slack_give * pull[n:] - self.row_residual - self.elastic.scatter(gap_offset)
+        z_offset = target[:split] / self.slacks[:split] - self.ratio * self.slack_residual
+        slack_offset = (
+            target[split:] / self.z[split:] - self.elastic_compliance * self.weight_residual
+        )
+        pull = self.bounds.scatter(z_offset) - self.dual_residual
+        rows = (
+            self.row_compliance * pull[n:] - self.row_residual - self.elastic.scatter(slack_offset)
+        )
         v = self.qp.kkt.solve(np.concatenate((pull[:n], rows)), accuracy)
         y = -v[n:]
-        v[n:] = self.slack_give * (pull[n:] - y)
-        moved, dearer = self.bounds.gather(v), self.elastic.gather(y)
-        slacks = np.concatenate((moved + self.gap_residual, gap_offset + self.give * dearer))
-        z = np.concatenate((price_offset - self.ratio * moved, self.price_residual - dearer))
+        v[n:] = self.row_compliance * (pull[n:] - y)
+        moved, y_change = self.bounds.gather(v), self.elastic.gather(y)
+        slacks = np.concatenate(
+            (moved + self.slack_residual, slack_offset + self.elastic_compliance * y_change)
+        )
+        z = np.concatenate((z_offset - self.ratio * moved, self.weight_residual - y_change))
         return _Direction(v, y, slacks, z)

@@ -1,11 +1,12 @@
 """The quadratic subproblem and its solution.
 
-    minimize    g'p + p'(H + shift)p / 2 + the price of violating rows
+    minimize    g'p + p'(H + D)p / 2 + the price of violating rows
     subject to  lower <= (p, Jp) <= upper
 
 Row i may be violated by v at the price `elastic[i] * |v|`, which caps its multiplier, or at the
-price `v**2 / (2 * penalty[i])`. H and J are those loaded in the KKT matrix. Multipliers satisfy
-g + (H + shift)p = J'y + z, and are nonnegative on lower bounds.
+price `v**2 / (2 * penalty[i])`. H and J are those loaded in the KKT matrix, and D is
+the inertia correction's diagonal. Multipliers satisfy
+g + (H + D)p = J'y + z, and are nonnegative on lower bounds.
 """
 
 from __future__ import annotations

@@ -32,6 +32,8 @@ Method = SQP | Barrier | Newton | Restoration
 RESCALINGS = 20
 #: Derivatives at a poor point can mislead, so they change a size by this factor at most.
 SIZE_CHANGE = 100.0
+#: When the objective's weight changes by this factor, the barrier method needs a fresh mu.
+NEW_OBJECTIVE = 1e4
 #: Rows that are stuck within this scaled violation are weighted anew, so many times.
 HAIR, REWEIGHTINGS = 1e-4, 3
 #: A failing row is scaled up by this multiple of its excess, and by the second figure at most.
@@ -102,10 +104,23 @@ def _misses_by_a_hair(outcome: Outcome) -> bool:
 def _finishing(method: Method, iterate: Iterate) -> SQP:
     """SQP finishes what another method cannot. Restoration's multipliers are no use to it."""
     context, is_warm = method.context, not isinstance(method, Restoration)
+    if iterate.is_feasible:
+        _relax_linear_rows(context, iterate.point)
     states = iterate.states if is_warm else context.states_at(iterate.point)
     return SQP(
         context, State(iterate.point, iterate.y * context.model.has_objective, states, is_warm)
     )
+
+
+def _relax_linear_rows(context: Context, point: Point) -> None:
+    """Rows that agree only to within the tolerance would leave the QP without a solution."""
+    model, first = context.model, context.model.nonlinear_rows
+    missed = np.abs(point.shortfall[first:])
+    if (
+        missed.any()
+        and (missed > NOTICEABLE * context.primal_tolerance(point)[model.n + first :]).any()
+    ):
+        model.relax_rows(point, first)
 
 
 class Attempts:
@@ -135,12 +150,7 @@ class Attempts:
         return Attempt(self, lambda: Newton(context, point, system, by_blocks=False))
 
     def barrier(self, point: Point) -> Attempt:
-        def begin() -> Barrier:
-            starts = self.starts
-            context, inside = starts.scaled_at(starts.interior(point), barriers=self.inequalities)
-            return Barrier(context, inside, starts.needs_linear_rows)
-
-        return Attempt(self, begin)
+        return Attempt(self, lambda: self._cold_barrier(point))
 
     def sqp(self, point: Point) -> Attempt:
         return Attempt(self, lambda: self._cold_sqp(point))
@@ -161,12 +171,12 @@ class Attempts:
         sizes = None if trusts_sizes else np.maximum(np.abs(first.x), 1.0)
         return Attempt(self, lambda: self._cold_sqp(self.starts.nudged(first, distance), sizes))
 
-    def sqp_with_reversed(self, optimum: Iterate, chosen: Mask) -> Attempt:
+    def sqp_with_swapped_magnitudes(self, optimum: Iterate, chosen: Mask) -> Attempt:
         """From an optimum with some variables moved, and all the others' states kept."""
 
         def begin() -> SQP:
             starts = self.starts
-            moved = starts.reversed(starts.point_of(optimum), chosen)
+            moved = starts.with_swapped_magnitudes(starts.point_of(optimum), chosen)
             context, point = starts.scaled_at(moved)
             states = optimum.states.copy()
             states[: len(chosen)][chosen] = 0
@@ -192,7 +202,10 @@ class Attempts:
         self.progress.flags += "s"
         if isinstance(method, Barrier):
             context, point = starts.scaled_at(point, sizes, self.inequalities)
-            return Barrier(context, point, starts.needs_linear_rows, method)
+            change = context.model.weight / iterate.model.weight
+            if 1 / NEW_OBJECTIVE < change < NEW_OBJECTIVE:
+                return Barrier(context, point, starts.needs_linear_rows, method)
+            return self._cold_barrier(starts.point_of(iterate), sizes)
         context, point = starts.scaled_at(point, sizes)
         if isinstance(method, Restoration):
             return Restoration(context, point)
@@ -210,6 +223,11 @@ class Attempts:
         point = context.model.adopt(iterate.point, model)
         self.progress.flags += "s"
         return SQP(context, State(point, np.zeros(model.m), context.states_at(point)))
+
+    def _cold_barrier(self, point: Point, sizes: Vector | None = None) -> Barrier:
+        starts = self.starts
+        context, inside = starts.scaled_at(starts.interior(point), sizes, self.inequalities)
+        return Barrier(context, inside, starts.needs_linear_rows)
 
     def _cold_sqp(self, point: Point, sizes: Vector | None = None) -> SQP:
         context, point = self._on_linear_rows(point, sizes)
@@ -233,10 +251,5 @@ class Attempts:
 
     def _on_linear_rows(self, point: Point, sizes: Vector | None = None) -> tuple[Context, Point]:
         context, point = self.starts.scaled_at(self.starts.on_linear_rows(point), sizes)
-        model = context.model
-        missed = np.abs(point.shortfall[model.nonlinear_rows :])
-        if missed.any():
-            allowed = context.primal_tolerance(point)[model.n + model.nonlinear_rows :]
-            if (missed > NOTICEABLE * allowed).any():
-                model.relax_rows(point, model.nonlinear_rows)
+        _relax_linear_rows(context, point)
         return context, point

@@ -1,6 +1,6 @@
 """Reasons to doubt that a local optimum is worth having, and the short attempts that test them.
 
-    A paused attempt stands at a feasible point with a lower objective. It resumes.
+    A paused attempt is nearly feasible and has a lower objective. It resumes.
     The optimum is degenerate (`termination.degeneracy`). SQP starts with the idle variables moved.
     The start looked like a solution, but SQP met negative curvature. The barrier method has a try.
 
@@ -20,10 +20,14 @@ from pyomo_snopt.engine.strategy.standings import Standings
 from pyomo_snopt.engine.termination.degeneracy import variables_in_doubt
 from pyomo_snopt.info import Info
 
-#: A challenge may take this share of the factorizations so far, and at least the second figure.
-SHARE, LEAST_MINORS = 0.1, 4
-#: Where they are cheap it may take more: so many at most, and this much in the sum of their orders.
-MOST_EXTRA_MINORS, EXTRA_ORDER = 100, 100_000
+#: A challenge may take this share of the factorizations so far...
+SHARE = 0.1
+#: ...and at least so many.
+LEAST_MINORS = 4
+#: Where they are cheap it may take more, until their orders add up to this...
+EXTRA_ORDER = 100_000
+#: ...but no more than so many.
+MOST_EXTRA_MINORS = 100
 #: To win, a challenger must be lower by this many times the negligible gain.
 MARGIN = 100.0
 #: A challenger that is lower at the end of its short turn, and this near to feasible, goes on.
@@ -66,6 +70,6 @@ def _new_challengers(context: Context, winner: Attempt, attempts: Attempts) -> I
     if attempts.progress.majors_left <= 1:
         return
     if (chosen := variables_in_doubt(context, iterate)).any():
-        yield attempts.sqp_with_reversed(iterate, chosen)
+        yield attempts.sqp_with_swapped_magnitudes(iterate, chosen)
     if winner.skipped_barrier and context.inertia.was_needed:
         yield attempts.barrier(attempts.starts.first)

@@ -24,14 +24,14 @@ def state_near_solution(context: Context, point: Point) -> State | None:
     model = context.model
     if largest(point.shortfall) > NEAR:
         return None
-    y, slope = np.zeros(model.m), context.slope(point)
-    context.kkt.load(context.hessian.at(point, y), point.jacobian, slope)
+    y, reference = np.zeros(model.m), context.reference_curvature(point)
+    context.kkt.load(context.hessian.at(point, y), point.jacobian, reference)
     # The damping stands in for the rows' curvature, which is unknown without multipliers.
-    context.inertia.reset((slope or 1.0) * (1.0 if model.nonlinear_rows else NEAR**2))
+    context.inertia.reset((reference or 1.0) * (1.0 if model.nonlinear_rows else NEAR**2))
     qp = context.subproblem(point, point.gradient)
     qp.iterations_limit = DENSE_STEPS if context.kkt.is_dense else 1
     guess = QPSolution(np.zeros(model.n), y, context.states_at(point))
-    solution = solve_by_active_set(qp, guess, patience=1, may_shift=False)
+    solution = solve_by_active_set(qp, guess, patience=1, may_correct=False)
     context.progress.minors += solution.iterations
     if not solution.solved or largest(solution.step / (1.0 + np.abs(point.x))) > NEAR:
         return None

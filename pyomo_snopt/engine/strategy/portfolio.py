@@ -3,7 +3,8 @@
 No method is best on all models, and each is quick on some that another creeps through. So they run
 as a portfolio (Gomes and Selman, Artif. Intell. 126, 2001), and progress decides. An *attempt* is
 one method from one start. It goes on while it makes progress (`termination.pace`), and is paused
-when it creeps. The first verdict ends the solve.
+when it creeps. The first verdict ends the solve. So does SQP's stall very near an optimum, and a
+minimum of the violation that seems global (`termination.convexity`).
 
     1. The opening, each part where it applies:
          Newton's method on a square system, at once and then block by block;
@@ -32,7 +33,7 @@ from pyomo_snopt.engine.outcome import VERDICTS, Outcome, Status
 from pyomo_snopt.engine.strategy.attempts import Attempt, Attempts
 from pyomo_snopt.engine.strategy.challenges import challenged
 from pyomo_snopt.engine.strategy.standings import Standings
-from pyomo_snopt.engine.termination.convexity import is_global_minimum
+from pyomo_snopt.engine.termination.convexity import seems_global_minimum
 from pyomo_snopt.problem import Start
 
 #: A resumed attempt has this many times its last patience.
@@ -63,7 +64,7 @@ class Portfolio:
         if method is None or not attempt.has_point:
             return False
         if outcome.status is Status.INFEASIBLE and self._progress.best is None:
-            return is_global_minimum(method.context, outcome.iterate)
+            return seems_global_minimum(method.context, outcome.iterate)
         has_stalled = outcome.status is Status.STALLED and isinstance(method, SQP)
         return has_stalled and outcome.iterate.is_nearly_optimal
 

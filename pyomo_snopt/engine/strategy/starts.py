@@ -24,6 +24,8 @@ NUDGES = (1e-4, 1e-2, 0.1, 1.0, 1.0, 1.0, 10.0, 10.0)
 #: How far inside its bounds the barrier method starts (Ipopt's bound_push), and how far if the
 #: linear rows must hold and do not allow that.
 PUSHES = (1e-2, 1e-5)
+#: A random point stays as far inside as it was moved, up to this share.
+MOST_PUSH = 0.1
 #: A variable is small below this share of its typical size.
 SMALL = 1e-2
 
@@ -107,7 +109,7 @@ class Starts:
         x = self._projected(x) if self.needs_linear_rows else x
         return self.model.evaluate_fully(x) or point
 
-    def reversed(self, point: Point, chosen: Mask) -> Point:
+    def with_swapped_magnitudes(self, point: Point, chosen: Mask) -> Point:
         """Give each chosen variable its typical size if it has vanished, and else make it small."""
         model, n = self.model, self.model.n
         origin, room = model.inside_bounds(np.zeros(n)), model.upper[:n] - model.lower[:n]
@@ -166,7 +168,7 @@ class Starts:
 
     def _nudged(self, x: Vector, size: float) -> Vector:
         moves = size * (self.sizes + np.abs(x)) * self._random.uniform(-1, 1, len(x))
-        return self._inside(x + moves, min(size, 0.1))
+        return self._inside(x + moves, min(size, MOST_PUSH))
 
     def _inside(self, x: Vector, push: float) -> Vector:
         n, sizes = self.model.n, self.sizes if self._progress.settings.scale else 1.0

@@ -1,7 +1,8 @@
 """When a local minimum of the violation is the global one.
 
 At the minimum, with multipliers y, every feasible point has y'c(x) above its value here. If -y'c
-is a convex quadratic, no point does, and other starts are a waste of time.
+is a convex quadratic, no point does, and other starts are a waste of time. This is evidence and not
+proof: the function counts as quadratic if its Hessian is the same at three points.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from pyomo_snopt.scaling.sizes import unequal
 NEGLIGIBLE = 1e-10
 
 
-def is_global_minimum(context: Context, iterate: Iterate) -> bool:
+def seems_global_minimum(context: Context, iterate: Iterate) -> bool:
     model, point, kkt = context.model, iterate.point, context.kkt
     if not context.hessian.is_exact or model.problem.functions.needs_linear_rows:
         return False

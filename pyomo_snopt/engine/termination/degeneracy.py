@@ -14,12 +14,15 @@ from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.outcome import Iterate
 from pyomo_snopt.optimality.conditions import VANISHED
 from pyomo_snopt.problem import Mask
+from pyomo_snopt.scaling.model import Model
 
 #: A variable is idle if a move by its own size changes the Lagrangian by less than this share of
 #: the objective's size, to second order.
 IDLE = 1e-8
 #: An idle variable this many times its size may be on a plateau, as k is in exp(-k t).
 STRAYED = 10.0
+#: A second difference is taken with this share of the first one's step.
+SHORTER = 0.1
 
 
 def variables_in_doubt(context: Context, iterate: Iterate) -> Mask:
@@ -27,30 +30,39 @@ def variables_in_doubt(context: Context, iterate: Iterate) -> Mask:
 
     With none vanished or strayed, the idle ones simply do not matter, and none is in doubt.
     """
-    idle = _idle_variables(context, iterate)
-    if not idle.any():
-        return idle
-    model, x = context.model, iterate.point.x
-    origin = model.inside_bounds(np.zeros(model.n))
-    has_vanished = np.abs(x - origin) <= VANISHED * model.conditions.yardsticks.sizes
-    is_partner = np.arange(model.n) < model.nonlinear_columns
-    if (pattern := model.problem.functions.hessian_pattern) is not None:
-        ends = np.concatenate(pattern)
-        is_partner = np.bincount(ends[idle[np.concatenate(pattern[::-1])]], minlength=model.n) > 0
-    vanished = has_vanished & (idle | is_partner) & (model.lower < model.upper)[: model.n]
-    has_strayed = idle & (np.abs(x - origin) > STRAYED * model.conditions.yardsticks.sizes)
-    chosen: Mask = (idle | vanished) & (vanished | has_strayed).any()
+    model, point, n = context.model, iterate.point, context.model.n
+    yardsticks = model.conditions.yardsticks
+    is_open = (np.arange(n) < model.nonlinear_columns) & (model.lower < model.upper)[:n]
+    distances = np.abs(point.x - model.inside_bounds(np.zeros(n))) / yardsticks.sizes
+    has_vanished, has_strayed = is_open & (distances <= VANISHED), is_open & (distances > STRAYED)
+    if not (has_vanished | has_strayed).any():
+        return has_vanished
+    idle = _idle_variables(context, iterate, is_open)
+    vanished = has_vanished & (idle | _partners(model, idle))
+    chosen: Mask = (idle | vanished) & (vanished | (idle & has_strayed)).any()
     return chosen
 
 
-def _idle_variables(context: Context, iterate: Iterate) -> Mask:
-    model, point, y, n = context.model, iterate.point, iterate.y, context.model.n
+def _idle_variables(context: Context, iterate: Iterate, candidates: Mask) -> Mask:
+    model, point, y = context.model, iterate.point, iterate.y
     conditions = model.conditions
     sizes = np.maximum(np.abs(point.x), conditions.yardsticks.sizes)
     force = np.abs(point.gradient) + model.transposed_times(np.abs(point.jacobian), np.abs(y))
     least = IDLE * max(conditions.objective_size(point), conditions.yardsticks.objective_size)
-    idle: Mask = (force * sizes <= least) & (model.lower < model.upper)[:n]
-    idle[model.nonlinear_columns :] = False
-    if idle.any():
-        idle &= model.own_curvature(point, y) * sizes**2 <= least
-    return idle
+    idle: Mask = candidates & (force * sizes <= least)
+    if not idle.any():
+        return idle
+    curvature = model.own_curvature(point, y)
+    is_flat = curvature * sizes**2 <= least
+    if not context.hessian.is_exact:
+        # A difference also sees terms of third order, but less of them as its step gets shorter.
+        is_flat |= model.own_curvature(point, y, step=SHORTER) < 0.5 * curvature
+    return idle & is_flat
+
+
+def _partners(model: Model, idle: Mask) -> Mask:
+    pattern = model.problem.functions.hessian_pattern
+    if pattern is None:
+        return np.full(model.n, idle.any())
+    ends, other_ends = np.concatenate(pattern), np.concatenate(pattern[::-1])
+    return np.bincount(ends[idle[other_ends]], minlength=model.n) > 0

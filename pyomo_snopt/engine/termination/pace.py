@@ -24,6 +24,8 @@ PATIENCE = 20
 #: It is at least this much for each power of ten in the number of inequalities, since the next
 #: attempt's first QPs will cost as much.
 PATIENCE_PER_DECADE = 30
+#: BFGS must learn the curvature as it goes, and gets this many times the patience.
+BFGS_PATIENCE = 5
 #: A first turn without progress takes at most this share of the iterations that the user allows.
 SHARE_OF_LIMIT = 0.1
 #: Progress leaves at most these shares of the violation or the residual...
@@ -60,7 +62,7 @@ class Pace:
 
     def allow(self, patience: float) -> None:
         """Begin a turn."""
-        self._patience = patience
+        self._patience = patience * (1 if self._context.hessian.is_exact else BFGS_PATIENCE)
         self._work_at_progress = self._progress.work
 
     def judge(self, iterate: Iterate) -> Status | None:

@@ -15,6 +15,16 @@ from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import Vector
 from pyomo_snopt.scaling.model import Model
 
+#: The tolerance of the QP that finds a linear ray, and the least slope along the ray.
+RAY_TOLERANCE, LEAST_SLOPE = 1e-12, 1e-8
+#: A move below this share of the terms or of the largest move is rounding, as is the second share
+#: of the ray.
+NEGLIGIBLE, ROUNDING = 1e-10, 1e-15
+#: A step has not curved if the objective and rows keep to their slopes within these shares.
+STRAIGHT_OBJECTIVE, STRAIGHT_ROWS = 1e-6, 1e-9
+#: Each trial along such a step goes this many times as far.
+STRIDE = 100.0
+
 
 class Unboundedness:
     """Gives the verdict on a ray that is proved, or on iterates that have run past the limits."""
@@ -73,14 +83,14 @@ def linear_ray(context: Context, point: Point) -> Vector | None:
     entries = np.where(model.columns < model.nonlinear_columns, 0.0, model.linear_entries)
     context.kkt.load(context.no_curvature, entries, 1.0)
     context.inertia.reset(1.0)
-    hard, exact = np.full(model.m, np.inf), np.full(len(lower), 1e-12)
-    qp = QP(context.kkt, context.inertia, gradient, lower, upper, hard, exact, 1e-12)
+    hard, exact = np.full(model.m, np.inf), np.full(len(lower), RAY_TOLERANCE)
+    qp = QP(context.kkt, context.inertia, gradient, lower, upper, hard, exact, RAY_TOLERANCE)
     ray = context.solve(qp, np.zeros(model.m), np.zeros(len(lower), dtype=np.int8)).step
     rows = model.times(entries, ray)
     blocked = np.maximum(lower[n:] - rows, rows - upper[n:])
     terms = model.times(np.abs(entries), np.abs(ray))
-    is_open = (blocked <= 1e-10 * terms + 1e-15 * largest(ray)).all()
-    return ray if is_open and gradient.dot(ray) < -1e-8 else None
+    is_open = (blocked <= NEGLIGIBLE * terms + ROUNDING * largest(ray)).all()
+    return ray if is_open and gradient.dot(ray) < -LEAST_SLOPE else None
 
 
 def follow_ray(context: Context, point: Point, step: Step, qp: QP) -> Step:
@@ -91,18 +101,20 @@ def follow_ray(context: Context, point: Point, step: Step, qp: QP) -> Step:
     model, best = context.model, step.point
     move = best.x - point.x
     slope = float(point.gradient.dot(move))
-    if step.was_cut or not slope < 0 or abs(best.f - point.f - slope) > -1e-6 * slope:
+    if step.was_cut or not slope < 0 or abs(best.f - point.f - slope) > -STRAIGHT_OBJECTIVE * slope:
         return step
-    move[np.abs(move) < 1e-10 * largest(move)] = 0.0
+    move[np.abs(move) < NEGLIGIBLE * largest(move)] = 0.0
     change = np.concatenate((move, model.times(point.jacobian, move)))
-    change[model.n :][np.abs(change[model.n :]) < 1e-10 * largest(move)] = 0.0
+    change[model.n :][np.abs(change[model.n :]) < NEGLIGIBLE * largest(move)] = 0.0
     room = longest_within(np.zeros(len(change)), change, qp.lower, qp.upper)
-    length = 100.0
+    length = STRIDE
     while length < room and not runs_away(model, best):
         trial = model.evaluate(point.x + length * move)
         if trial is None or trial.f > point.f + 0.5 * length * slope:
             break
-        if trial.violation > 1e-9 * length * largest(move) or not model.differentiate(trial):
+        if trial.violation > STRAIGHT_ROWS * length * largest(move) or not model.differentiate(
+            trial
+        ):
             break
-        best, length = trial, 100 * length
+        best, length = trial, STRIDE * length
     return Step(best, step.length)

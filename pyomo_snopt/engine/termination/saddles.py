@@ -16,6 +16,16 @@ from pyomo_snopt.problem import Mask, Vector
 #: Curvature above minus this share of the Hessian's size may be an error in the multipliers.
 NEGLIGIBLE = 1e-6
 INVERSE_ITERATIONS = 20
+#: The shift grows by this factor, up to the second times the Hessian's size.
+SHIFT_GROWTH, MOST_SHIFT = 4.0, 1e6
+#: Inverse iteration ends once the curvature is below minus this share of the shift.
+CLEARLY_NEGATIVE = 0.1
+#: A multiplier binds at this many times the QP's tolerance.
+BINDING = 1e3
+#: The Hessian is evaluated again if the multipliers have changed by this share.
+STALE = 1e-2
+#: The step must deliver this share of length^2 times the curvature, within this violation.
+DELIVERED, MOST_VIOLATION = 0.25, 0.1
 
 
 def has_weak_bounds(context: Context, iterate: Iterate) -> bool:
@@ -25,9 +35,8 @@ def has_weak_bounds(context: Context, iterate: Iterate) -> bool:
 
 def _held(context: Context, iterate: Iterate) -> Mask:
     model = context.model
-    binding = np.abs(model.multipliers(iterate.point, iterate.y)) > 1e3 * context.dual_tolerance(
-        iterate.point
-    )
+    sizes = np.abs(model.multipliers(iterate.point, iterate.y))
+    binding = sizes > BINDING * context.dual_tolerance(iterate.point)
     held: Mask = (binding & (iterate.states != 0)) | (model.lower == model.upper)
     return held
 
@@ -38,11 +47,12 @@ def escape(context: Context, iterate: Iterate, qp: QP, loaded_y: Vector) -> Poin
     The KKT matrix holds the exact Hessian at `iterate`, for the multipliers `loaded_y`.
     """
     kkt, point, count = context.kkt, iterate.point, context.model.nonlinear_rows
-    if largest((iterate.y - loaded_y)[:count]) > 1e-2 * largest(iterate.y[:count]):
-        kkt.load(context.hessian.at(point, iterate.y), point.jacobian, context.slope(point))
-    elif not context.inertia.diagonal[
-        : context.model.nonlinear_columns
-    ].any() and not has_weak_bounds(context, iterate):
+    is_corrected = context.inertia.diagonal[: context.model.nonlinear_columns].any()
+    if largest((iterate.y - loaded_y)[:count]) > STALE * largest(iterate.y[:count]):
+        kkt.load(
+            context.hessian.at(point, iterate.y), point.jacobian, context.reference_curvature(point)
+        )
+    elif not (is_corrected or has_weak_bounds(context, iterate)):
         return None  # the QP's own factors have shown the Hessian to be positive definite
     if kkt.is_convex:
         return None
@@ -54,9 +64,9 @@ def escape(context: Context, iterate: Iterate, qp: QP, loaded_y: Vector) -> Poin
     for sign in (1.0, -1.0):
         step = _feasible_part(context, iterate, qp, held, sign * (1 + largest(point.x)) * direction)
         kkt.load(curvature, point.jacobian, 0.0)
-        bend = kkt.bend(step)
-        if bend < -NEGLIGIBLE * kkt.stiffness * step.dot(step):
-            found = _descend(context, iterate, step, bend)
+        second_order = kkt.curvature_along(step)
+        if second_order < -NEGLIGIBLE * kkt.stiffness * step.dot(step):
+            found = _descend(context, iterate, step, second_order)
             if found is not None:
                 return found
     return None
@@ -68,8 +78,8 @@ def _negative_direction(context: Context, held: Mask) -> Vector | None:
     floor = shift = NEGLIGIBLE * kkt.stiffness
     rows = np.where(held[n:], 0.0, -np.inf)
     while not kkt.factor(np.concatenate((np.where(held[:n], np.inf, shift), rows)), shift):
-        shift *= 4
-        if shift > 1e6 * kkt.stiffness:
+        shift *= SHIFT_GROWTH
+        if shift > MOST_SHIFT * kkt.stiffness:
             return None
     if shift == floor:
         return None
@@ -77,7 +87,9 @@ def _negative_direction(context: Context, held: Mask) -> Vector | None:
     for count in range(INVERSE_ITERATIONS):
         direction = kkt.solve(np.concatenate((direction * ~held[:n], np.zeros(len(rows)))))[:n]
         direction /= largest(direction) or 1.0
-        if count >= 2 and kkt.bend(direction) < -0.1 * shift * direction.dot(direction):
+        if count >= 2 and kkt.curvature_along(
+            direction
+        ) < -CLEARLY_NEGATIVE * shift * direction.dot(direction):
             break
     return direction
 
@@ -94,15 +106,15 @@ def _feasible_part(context: Context, iterate: Iterate, qp: QP, held: Mask, step:
     return solution.step if solution.solved else np.zeros(len(step))
 
 
-def _descend(context: Context, iterate: Iterate, step: Vector, bend: float) -> Point | None:
+def _descend(context: Context, iterate: Iterate, step: Vector, second_order: float) -> Point | None:
     model, point = context.model, iterate.point
     least = context.negligible_gain(point)
     length = 1.0
-    while -0.25 * length**2 * bend > least:
+    while -DELIVERED * length**2 * second_order > least:
         trial = model.evaluate(point.x + length * step)
-        if trial is not None and trial.violation <= 0.1 * max(1.0, model.m**0.5):
+        if trial is not None and trial.violation <= MOST_VIOLATION * max(1.0, model.m**0.5):
             change = trial.f - point.f - float(iterate.y.dot(trial.c - point.c))
-            if change < 0.25 * length**2 * bend and model.differentiate(trial):
+            if change < DELIVERED * length**2 * second_order and model.differentiate(trial):
                 return trial
         length *= 0.5
     return None

@@ -15,6 +15,8 @@ NEARLY_FEASIBLE = 1e-3
 VIOLATION_LEFT, RESIDUAL_LEFT = 0.9, 0.5
 #: Objectives that differ by less than this share are equal.
 SAME_OBJECTIVE = 1e-10
+#: Within this share, the better of two points is the one that is nearer to optimal.
+TIE = 1e-8
 
 
 class StallDetector:
@@ -50,6 +52,6 @@ class StallDetector:
         if self.best is None:
             return True
         gain = self.best.cost - iterate.cost
-        if abs(gain) > 100 * SAME_OBJECTIVE * abs(iterate.cost):
+        if abs(gain) > TIE * abs(iterate.cost):
             return gain > 0
         return iterate.optimality < self.best.optimality

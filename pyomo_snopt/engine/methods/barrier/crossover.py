@@ -12,30 +12,35 @@ from pyomo_snopt.engine.qp import QPSolution, solve_by_active_set, with_lean_mul
 #: The step's damping, as a share of the curvature that would make a gradient step as long as x.
 DAMPING = 1e-3
 ACTIVE_SET_STEPS = 8
+#: A step that promises this many times the negligible gain does more than reach the bounds.
+WORTH_FOLLOWING = 1e3
 
 
 def cross_over(context: Context, iterate: Iterate) -> Outcome:
     """Take one SQP step if a few active-set steps can find it; else keep the iterate.
 
-    The step is damped. The iterate is optimal already, and along the flat directions of a
+    The step is damped. The iterate is optimal or all but so, and along the flat directions of a
     degenerate problem an undamped step would run on to other bounds and gain nothing.
     """
     model, point = context.model, iterate.point
     kept = Outcome(Status.OPTIMAL if iterate.is_optimal else Status.HANDS_OVER, iterate)
     if context.progress.majors_left <= 0:
         return kept
-    slope = context.slope(point)
-    context.kkt.load(context.hessian.at(point, iterate.y), point.jacobian, slope)
-    context.inertia.reset(DAMPING * (slope or 1.0))
+    reference = context.reference_curvature(point)
+    context.kkt.load(context.hessian.at(point, iterate.y), point.jacobian, reference)
+    context.inertia.reset(DAMPING * (reference or 1.0))
     qp = context.subproblem(point, point.gradient)
     qp.iterations_limit = min(qp.iterations_limit, ACTIVE_SET_STEPS)
     guess = QPSolution(np.zeros(model.n), iterate.y, iterate.states)
-    solution = solve_by_active_set(qp, guess, patience=0, may_shift=False)
+    solution = solve_by_active_set(qp, guess, patience=0, may_correct=False)
     if solution.solved:
         solution = with_lean_multipliers(qp, solution)
     context.progress.minors += solution.iterations
     if not solution.solved:
         return kept
+    # A point on the side of a sharp valley can pass the test. SQP follows the valley.
+    if -float(point.gradient.dot(solution.step)) > WORTH_FOLLOWING * context.negligible_gain(point):
+        return Outcome(Status.HANDS_OVER, iterate)
     landed = model.evaluate_fully(landing(context, point, solution.step, solution.states))
     final = None if landed is None else context.iterate(landed, solution.y, solution.states)
     if final is None or not final.is_optimal:

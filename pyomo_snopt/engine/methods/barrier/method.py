@@ -2,7 +2,8 @@
 
 For the barrier problem of `subproblem`, with t the slacks to the bounds and z their multipliers:
 
-    1. Stop if the iterate is optimal, and cross over to an exact active set (`crossover`).
+    1. Stop if the duality gap is closed and the iterate is optimal, or has lingered. With an exact
+       Hessian that needed no correction, cross over to an exact active set (`crossover`).
     2. Lower mu if the barrier problem is solved to within a multiple of mu.
     3. Factor the Newton system for t z = mu, correcting its inertia (`newton_system`).
     4. Try a predictor-corrector step, which chooses its own mu (Mehrotra, SIAM J. Optim. 2, 1992).
@@ -55,12 +56,18 @@ CLOSED_GAP, STEPS_WITHOUT_GAP = 10.0, 4
 SHORTEST = 1e-5
 #: With elastic rows, a step this short means that the Hessian lacks their multipliers.
 LAGGING = 1e-4
-#: Mehrotra's step is tried after a step this long, if its predictor gets as far as the second
-#: figure. The line search may shorten it to the third.
-PREDICT_AFTER, LEAST_PREDICTOR, LEAST_CORRECTOR = 0.3, 0.1, 0.9
-#: It lowers mu by this factor at most. Nor may mu fall below these multiples of the first-order
-#: error and of the squared share of the violation left, or the iterates stick to wrong bounds.
-MOST_CUT, MU_PER_ERROR, MU_PER_INFEASIBILITY = 1e-3, 1e-7, 1e-2
+#: Mehrotra's step is tried after a step this long...
+PREDICT_AFTER = 0.3
+#: ...if its predictor gets this far.
+LEAST_PREDICTOR = 0.1
+#: It is never halved: its search gives up below this share of the longest step.
+LONGEST_ONLY = 0.9
+#: It lowers mu by this factor at most.
+MOST_CUT = 1e-3
+#: Lest the iterates stick to wrong bounds, mu stays above this multiple of the first-order error...
+MU_PER_ERROR = 1e-7
+#: ...and this multiple of the squared share of the violation that is left.
+MU_PER_INFEASIBILITY = 1e-2
 
 
 class Barrier:
@@ -223,7 +230,7 @@ class Barrier:
             self._set_mu(target)
         system.aim_at(problem.mu - affine.slacks * change, self._current)
         direction = system.solve(self._current.residual)
-        found = self._search(system, direction, LEAST_CORRECTOR) if self._helps(direction) else None
+        found = self._search(system, direction, LONGEST_ONLY) if self._helps(direction) else None
         if found is None and target < mu:
             self._set_mu(mu)
             self._filter = old_filter

@@ -50,8 +50,8 @@ class NewtonSystem:
 
     def factor(self) -> bool:
         context, point = self._context, self._point
-        slope = max(context.slope(point), self._problem.mu)
-        context.kkt.load(context.hessian.at(point, self._y), point.jacobian, slope)
+        reference = max(context.reference_curvature(point), self._problem.mu)
+        context.kkt.load(context.hessian.at(point, self._y), point.jacobian, reference)
         context.inertia.reset()
         context.progress.minors += 1
         return context.inertia.factor(self._diagonal)

@@ -33,20 +33,24 @@ HUGGING = (Short(8, 0.5),)
 HOPELESS = Short(8, 0.01), Short(16, 0.2)
 #: How often each remedy is tried.
 SOFTENINGS, MU_RAISES = 3, 2
-#: Each raise is by this factor, and only from below the second figure.
-MU_RAISE, RAISE_BELOW = 100.0, 1.0
+#: A raise multiplies mu by this.
+MU_RAISE = 100.0
+#: It is tried only below RAISE_BELOW, and stops at MOST_RAISED.
+RAISE_BELOW, MOST_RAISED = 1.0, 10.0
 #: Rows that hold to this are not what jams the steps.
 HOLDING = 1e-4
 #: The first penalty gives multipliers this many times the gradient.
 FIRST_FORCE = 10.0
-#: With it, the barrier terms weigh this share of the penalty term, and mu is at least the second.
-BARRIER_SHARE, LEAST_MU = 0.1, 1.0
-MOST_SOFTNESS = 1.0
-#: A step this long cuts the softness by the second figure.
+#: With it, the barrier terms weigh this share of the penalty term.
+BARRIER_SHARE = 0.1
+LEAST_MU, MOST_SOFTNESS = 1.0, 1.0
+#: A step this long is fair, and multiplies the softness by CUT.
 FAIR_STEP, CUT = 0.5, 0.2
-#: The rows nearly hold at this share of their first miss or, from the second jam on, of mu.
-MISS_LEFT, MISS_PER_MU = 0.01, 0.03
-#: The violation is near a minimum when this many cuts together leave the second figure of it.
+#: After the first jam, the rows nearly hold at this share of their first miss.
+MISS_LEFT = 0.01
+#: After a later one, they do at this multiple of mu.
+MISS_PER_MU = 0.03
+#: The violation is near a minimum when IDLE_CUTS cuts together leave IDLE_SHARE of it.
 IDLE_CUTS, IDLE_SHARE = 4, 0.9
 
 
@@ -92,7 +96,7 @@ class Safeguards:
             return self._tighten(largest(current.r)), mu
         if length and self._raises_left and mu < RAISE_BELOW and self._has_been(HUGGING):
             self._raises_left -= 1
-            return Remedy.RESTATE, MU_RAISE * min(mu, 0.1 * RAISE_BELOW)
+            return Remedy.RESTATE, min(MU_RAISE * mu, MOST_RAISED)
         return Remedy.GIVE_UP if not length or self._has_been(HOPELESS) else Remedy.NONE, mu
 
     def _has_been(self, patterns: tuple[Short, ...]) -> bool:

@@ -6,7 +6,8 @@ With v = (x, s), and t the slack of v to each of its finite bounds, it is
 
 The misses r are zero until the rows turn elastic (`safeguards`). Then the Jacobian has full rank
 and the problem has an interior, whatever the model (Ma, Judd, Orban and Saunders's algorithm NCL,
-Numerical Analysis and Optimization, 2018). At a solution, r = -penalty * y.
+Numerical Analysis and Optimization, 2018). At a solution, r = -penalty * y. So `penalty` is a
+compliance, the reciprocal of the usual weight; and the price is quadratic, where SQP's is linear.
 
 An equality may set a nonnegative variable to zero. So each bound is relaxed by a tiny amount that
 shrinks with mu. The functions are still evaluated within the true bounds, and extended linearly

@@ -36,16 +36,17 @@ FLOOR_PASSES = 2
 #: figure to below the second, and cuts it by the third.
 NEAR, CONVERGED, QUADRATIC_CUT = 1e-2, 1e-8, 1e-3
 #: An iterate that passed the test is no solution if a later one is lower by this share.
-BEATEN = 0.1
+BEATEN = 1e-4
 
 
 class Convergence:
     def __init__(self, context: Context, state: State) -> None:
         self._context, self._state = context, state
-        #: Iterates that passed the test, to fall back on: the latest, and the last saddle.
+        #: To fall back on: the latest iterate that passed the test or was at its rounding floor,
+        #: and the last saddle, which passed too and stands if nothing below it does.
         self._passed: Iterate | None = None
         self._saddle: Iterate | None = None
-        self._least_at_floor = math.inf
+        self._least_at_floor, self._is_still_gaining = math.inf, False
         self._idle_passes = self._passes_at_floor = self._escapes = 0
 
     def arrival(self) -> Iterate | None:
@@ -72,6 +73,7 @@ class Convergence:
         negligible = context.negligible_gain(point)
         gained = math.inf if self._passed is None else self._passed.point.f - point.f
         self._idle_passes = 0 if gained > negligible else self._idle_passes + 1
+        self._is_still_gaining = gained > negligible / AIM
         if gained >= -negligible:
             self._passed = iterate
         if self._idle_passes >= IDLE_PASSES and self._passed is iterate:
@@ -146,6 +148,8 @@ class Convergence:
     def final(self, outcome: Outcome, lowest: Iterate | None) -> Outcome:
         """Fall back on an iterate that passed the test, if going on from it led nowhere."""
         if outcome.status in (Status.UNBOUNDED, Status.OUTGROWN):
+            return outcome
+        if outcome.status is Status.CREEPING and self._is_still_gaining:
             return outcome
         last = outcome.iterate if outcome.status is Status.OPTIMAL else self._passed
         optimal = [iterate for iterate in (last, self._saddle) if iterate is not None]

@@ -9,7 +9,8 @@ At x, with multipliers y and H the Hessian of the Lagrangian f - y'c or a BFGS m
     4. If there is none: at an infeasible x, restore feasibility (`restoration`); at a feasible
        one, reset the Hessian or damp the step. When that has failed too often, stop.
 
-The bounds and linear rows hold at the first point, and so at every later one.
+The bounds always hold. The linear rows hold from the first point on, or, if another method or a
+challenge has supplied that point, from the first full step on.
 """
 
 from __future__ import annotations
@@ -42,7 +43,6 @@ RESTORED_SHARE = 0.1
 EXTENSION = 3.0
 #: The violation allowed after leaving a saddle, which was feasible.
 VIOLATION_NEAR_SADDLE = 0.1
-ARRIVE = EARLIER = EXTEND = FOLLOW = True
 
 
 class SQP:
@@ -66,7 +66,7 @@ class SQP:
 
     def _major_iteration(self) -> Outcome | None:
         context, state, convergence = self.context, self._state, self._convergence
-        if ARRIVE and not self._subproblems.damping and (arrived := convergence.arrival()):
+        if not self._subproblems.damping and (arrived := convergence.arrival()):
             return Outcome(Status.OPTIMAL, arrived)
         self._unboundedness.look_for_ray(state.point)
         qp, solution = self._subproblems.solve(state.point, state.y, state.states)
@@ -92,17 +92,10 @@ class SQP:
         return None
 
     def _measure(self, solution: QPSolution) -> Iterate:
-        """Measure the point with the QP's multipliers, or with the old ones if they fit better."""
         context, state = self.context, self._state
         state.states = solution.states
         y = solution.y if context.model.has_objective else state.y
-        iterate = context.iterate(state.point, y, solution.states)
-        # The old ones can win at a warm start, or when steps wander along a flat direction.
-        if EARLIER and len(y) and iterate.is_feasible and not iterate.is_optimal:
-            earlier = context.iterate(state.point, state.y, solution.states)
-            if earlier.optimality < iterate.optimality:
-                return earlier
-        return iterate
+        return context.iterate(state.point, y, solution.states)
 
     def _sharpen(self) -> bool:
         model = self.context.model
@@ -119,11 +112,11 @@ class SQP:
             return None
         step = None
         was_corrected = context.inertia.delta and context.hessian.is_exact
-        if EXTEND and was_corrected and solution.solved and self._state.length == 1.0:
+        if was_corrected and solution.solved and self._state.length == 1.0:
             radius = min(EXTENSION * self._subproblems.distance, context.step_limit(point.x))
             step = try_extended(context, self._filter, point, qp, solution, radius)
         step = step or search(context, self._filter, point, qp, solution, feasible)
-        return follow_ray(context, point, step, qp) if FOLLOW and step and feasible else step
+        return follow_ray(context, point, step, qp) if step and feasible else step
 
     def _take(self, step: Step, solution: QPSolution) -> None:
         context, state = self.context, self._state
@@ -197,7 +190,4 @@ class SQP:
             return None
         if outcome.status in (Status.CREEPING, Status.OUTGROWN):
             return outcome
-        if outcome.iterate.is_feasible:
-            context.model.relax_rows(point)  # they can do no better, so ask no more of them
-            return None
         return outcome if best is None else Outcome(Status.STALLED, best)

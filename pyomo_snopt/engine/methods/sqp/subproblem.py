@@ -1,4 +1,4 @@
-"""The QP of a major iteration, and the two dials that steer it.
+"""The QP of a major iteration, and the two parameters that steer it.
 
 The damping is added to the Hessian and stands in for a trust region: it rises when a step is far
 too long or the line search cuts it hard, and falls to zero again after full steps. The elastic
@@ -17,6 +17,7 @@ from pyomo_snopt.engine.qp import QP, QPSolution
 from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import Indices, Vector
 
+#: The elastic weight grows by this factor at a time.
 ELASTIC_GROWTH = 100.0
 LARGEST_ELASTIC_WEIGHT = 1e12
 #: An elastic step should remove this share of the violation, and is useless below the next one.
@@ -25,6 +26,20 @@ WANTED_PROGRESS, LEAST_PROGRESS = 0.1, 0.01
 FAR_TOO_LONG = 10.0
 #: A step cut to less than this calls for damping.
 HARD_CUT = 0.2
+#: A cut to length a then adds this much, over a, of the step's curvature.
+CUT_RESPONSE = 0.3
+#: A full step leaves this share of the damping.
+DAMPING_LEFT = 0.1
+#: Damping of this share of the step's curvature, or of the gradient, is slight.
+SLIGHT = 1e-3
+#: Linear variables always get this share of the reference curvature, to bound the QP.
+LINEAR_DAMPING = 1e-8
+#: A cut says something of the model only if the step promised this many times the noise.
+ABOVE_NOISE = 1e3
+#: The elastic weight stays this many times the multipliers.
+ELASTIC_MARGIN = 10.0
+#: A guess at a warm start's first step, the least guess at any, and a violation that is none.
+WARM_DISTANCE, LEAST_DISTANCE, NO_VIOLATION = 1e-3, 1e-8, 1e-9
 
 
 class Subproblems:
@@ -32,16 +47,18 @@ class Subproblems:
         self._context = context
         self.damping = 0.0
         weight = context.settings.elastic_weight * max(1.0, largest(point.gradient))
-        self.elastic = max(weight, 10 * largest(y))
+        self.elastic = max(weight, ELASTIC_MARGIN * largest(y))
         #: The length of the last step, or a guess at the first.
-        self.distance = 1e-3 if warm else 1.0
+        self.distance = WARM_DISTANCE if warm else 1.0
 
     def solve(self, point: Point, y: Vector, states: Indices) -> tuple[QP, QPSolution]:
         context, model = self._context, self._context.model
         if model.has_objective:
-            context.kkt.load(context.hessian.at(point, y), point.jacobian, context.slope(point))
+            context.kkt.load(
+                context.hessian.at(point, y), point.jacobian, context.reference_curvature(point)
+            )
         else:  # the shortest step that satisfies the linearized rows
-            self.damping = 1e-3 / (1.0 + largest(point.x))
+            self.damping = SLIGHT / (1.0 + largest(point.x))
             context.kkt.load(context.no_curvature, point.jacobian, self.damping)
         dampings, raises = 2 * model.has_objective, 1
         while True:
@@ -51,7 +68,7 @@ class Subproblems:
                 dampings -= 1
                 continue
             if not solution.is_elastic:
-                wanted = min(10 * largest(solution.y), LARGEST_ELASTIC_WEIGHT)
+                wanted = min(ELASTIC_MARGIN * largest(solution.y), LARGEST_ELASTIC_WEIGHT)
                 self.elastic = max(self.elastic, wanted)
                 return qp, solution
             context.progress.flags += "i"
@@ -68,7 +85,7 @@ class Subproblems:
             return True
         model = self._context.model
         linearized = model.shortfall(point.c + model.times(point.jacobian, solution.step))
-        return float(np.abs(linearized).sum()) <= (1 - share) * point.violation + 1e-9
+        return float(np.abs(linearized).sum()) <= (1 - share) * point.violation + NO_VIOLATION
 
     def learn(self, point: Point, solution: QPSolution, step: Step) -> None:
         """Adjust the damping to how the line search from `point` went."""
@@ -77,42 +94,34 @@ class Subproblems:
         length = (
             context.nonlinear_length(moved) if context.model.nonlinear_columns else largest(moved)
         )
-        self.distance = max(length, 1e-8)
+        self.distance = max(length, LEAST_DISTANCE)
         if not step.was_cut:
-            self.damping *= 0.1
-            if self.damping and self.damping < 1e-3 * self._curvature(solution.step):
+            self.damping *= DAMPING_LEFT
+            if self.damping and self.damping < SLIGHT * self._curvature(solution.step):
                 self.damping = 0.0
         elif step.length < HARD_CUT and context.hessian.is_exact:
-            # Near the rounding level a cut says nothing about the model.
             promised = abs(point.gradient.dot(solution.step))
-            if promised > 1e3 * context.noise(point).objective:
-                self.shorten(solution, 0.3 / step.length)
+            if promised > ABOVE_NOISE * context.noise(point).objective:
+                self.shorten(solution, CUT_RESPONSE / step.length)
 
     def shorten(self, solution: QPSolution, factor: float) -> None:
         """Add the damping that would make this step about 1 + factor times shorter."""
         self.damping += factor * max(self._curvature(solution.step), 0.0)
 
     def _convexified(self, point: Point, y: Vector, states: Indices) -> tuple[QP, QPSolution]:
-        context, shift = self._context, self._context.inertia
+        context, inertia = self._context, self._context.inertia
         damping = np.full(context.model.n, self.damping)
-        damping[context.model.nonlinear_columns :] += 1e-8 * context.slope(point)
-        shift.reset(damping)
+        damping[context.model.nonlinear_columns :] += LINEAR_DAMPING * context.reference_curvature(
+            point
+        )
+        inertia.reset(damping)
         qp = context.subproblem(point, point.gradient, self.elastic, self.distance)
         solution = context.solve(qp, y, states)
-        while self._climbs(point, solution.step) and shift.increase():
-            solution = context.solve(qp, y, states)
         is_long = largest(solution.step) > 2 * self.distance
-        if solution.solved and is_long and shift.barely_suffices(solution.step):
-            shift.increase(2.0)
+        if solution.solved and is_long and inertia.barely_suffices(solution.step):
+            inertia.increase(2.0)
             solution = context.solve(qp, solution.y, solution.states)
         return qp, solution
-
-    def _climbs(self, point: Point, step: Vector) -> bool:
-        """A local solution of a nonconvex QP can lie uphill, beyond a ridge."""
-        kkt = self._context.kkt
-        if kkt.is_convex or point.gradient.dot(step) <= 0:
-            return False
-        return self._curvature(step) < -1e-10 * kkt.stiffness
 
     def _damp_long_step(self, point: Point, solution: QPSolution) -> bool:
         context = self._context
@@ -123,11 +132,13 @@ class Subproblems:
         if reach <= FAR_TOO_LONG * limit:
             return False
         self.shorten(solution, reach / limit - 1)
-        self.damping = max(self.damping, 1e-3 * largest(point.gradient) / limit**2)
+        self.damping = max(self.damping, SLIGHT * largest(point.gradient) / limit**2)
         return True
 
     def _curvature(self, step: Vector) -> float:
         """The QP's curvature along the step, per unit of squared length."""
         context = self._context
-        bend = context.kkt.bend(step) + float(step.dot(context.inertia.diagonal * step))
-        return bend / max(float(step.dot(step)), 1e-300)
+        second_order = context.kkt.curvature_along(step) + float(
+            step.dot(context.inertia.diagonal * step)
+        )
+        return second_order / max(float(step.dot(step)), 1e-300)

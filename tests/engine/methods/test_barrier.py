@@ -1,4 +1,4 @@
-"""Problems with enough inequalities to start in the barrier phase."""
+"""Cold starts with inequalities, which the barrier method leads."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -74,3 +74,17 @@ def test_unbounded_problem_gets_its_verdict():
 def test_a_saddle_is_left():
     case = Case([0] * N, lambda x: sum(v**2 for v in x[1:]) - x[0] ** 2, bounds=(-1, 1))
     assert case.solve().objective == pytest.approx(-1.0)
+
+
+def test_elastic_rows_keep_the_multipliers_of_complementarity_small():
+    def rows(x):
+        pairs = list(zip(x[:10], x[10:], strict=True))
+        return [a * b == 0 for a, b in pairs] + [
+            a + 2 * b == 4 + k for k, (a, b) in enumerate(pairs)
+        ]
+
+    case = Case([0] * 20, lambda x: sum((v - 3) ** 2 for v in x), rows, (0, None))
+    solution = case.solve()
+    assert solution.info == 1
+    assert "e" in case.flags
+    assert abs(solution.pi).max() < 1e3

@@ -1,0 +1,82 @@
+"""Which method runs when, as the log's flags tell it."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from pyomo_snopt.problem import Start
+from tests.engine.helpers import Case, hs71
+
+
+def test_a_cold_start_with_inequalities_begins_with_the_barrier_method():
+    case = hs71()
+    case.solve()
+    assert case.flags.startswith("b")
+
+
+def test_a_cold_start_at_the_solution_stays_there():
+    case = hs71()
+    first = case.solve()
+    again = case.solve(Start(first.x[: case.problem.n]))
+    assert again.info == 1
+    assert again.major_iterations <= 2
+    assert "b" not in case.flags
+
+
+def test_a_convex_infeasible_model_gets_no_random_starts():
+    case = Case(
+        [0, 0], lambda x: x[0] + x[1] ** 2, lambda x: [x[0] ** 2 + x[1] ** 2 <= 1, sum(x) >= 3]
+    )
+    solution = case.solve()
+    assert solution.info == 13
+    assert solution.major_iterations <= 30
+    assert case.flags.count("r") <= 1
+
+
+def test_a_warm_start_is_not_challenged():
+    case = Case([0, 0, 0], lambda x: -x[0] * x[1] * x[2], bounds=(0, 1))
+    assert case.solve().objective == pytest.approx(-1)
+    assert case.solve(Start(np.zeros(3), "warm")).objective == 0
+
+
+def test_a_fit_does_not_stop_on_a_plateau():
+    data = list(zip([1, 2, 3, 5, 7, 10], [109, 149, 149, 191, 213, 224], strict=True))
+    case = Case(
+        [100, 0.75], lambda x: sum((y - x[0] * (1 - pyo.exp(-x[1] * t))) ** 2 for t, y in data)
+    )
+    assert case.solve(hessian="full memory").info == 1
+    assert case.x == pytest.approx([213.80941, 0.54723749], rel=1e-4)
+
+
+def test_a_limit_during_a_challenge_keeps_the_optimum():
+    case = Case([0, 0, 0], lambda x: -x[0] * x[1] * x[2], bounds=(0, 1))
+    history = case.solve(hessian="full memory").history
+    challenge = next(line.major for line in history if "r" in line.flags)
+    assert challenge == 1
+    solution = case.solve(hessian="full memory", iterations_limit=history[challenge].total_minors)
+    assert (solution.info, solution.objective) == (1, 0)
+
+
+def test_a_limit_returns_the_closest_point_of_all_attempts():
+    case = Case([1, 1], rows=lambda x: [pyo.cosh(x[0]) + pyo.cosh(x[1]) == 2 - 1e-3])
+    history = case.solve().history
+    last_start = max(line.major for line in history if "r" in line.flags)
+    assert history[last_start].feasibility > 0.1
+    assert case.solve(major_iterations_limit=last_start).info == 32
+    assert abs(case.x).max() < 0.05
+
+
+def test_the_scaling_follows_iterates_that_move_far():
+    case = Case([1.0], lambda x: pyo.log(x[0]) + 1e8 / x[0], bounds=(0.1, None))
+    assert case.solve().info == 1
+    assert case.x == pytest.approx([1e8], rel=1e-4)
+    assert "s" in case.flags
+
+
+def test_rows_that_can_spare_it_take_what_cannot_be_met():
+    """The rows disagree by 1e-7, which only the first allows."""
+    case = Case(
+        [2.0], rows=lambda x: [x[0] ** 2 - 1 + 0 * x[0] == 0, 1e4 * (x[0] ** 3 - x[0]) == 1e-3]
+    )
+    assert case.solve().info == 1
+    assert case.x == pytest.approx([1 + 5e-8], abs=1e-9)

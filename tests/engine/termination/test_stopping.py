@@ -1,0 +1,27 @@
+"""Points that pass the test of optimality, or cannot, and what is made of them."""
+
+import pytest
+
+from tests.engine.helpers import Case
+
+
+@pytest.mark.parametrize("bounds", [None, (-3, 3)], ids=["SQP", "barrier"])
+def test_a_sharp_valley_is_followed_to_its_end_in_tiny_units(bounds):
+    case = Case(
+        [1.1, 0.1], lambda x: 1e-8 * (x[0] + 1e5 * (x[0] ** 2 + x[1] ** 2 - 1) ** 2), bounds=bounds
+    )
+    assert case.solve().info == 1
+    assert case.x == pytest.approx([-1, 0], abs=1e-2)
+
+
+def test_a_tolerated_violation_buys_no_objective():
+    """Each second difference may miss by the tolerance, and together they would bend far."""
+    n = 600
+
+    def rows(x):
+        bends = (x[k - 1] - 2 * x[k] + x[k + 1] + 1e-3 * x[k] ** 2 / n**2 for k in range(1, n - 1))
+        return [x[0] == 0, x[1] == 0, *(bend <= 0 for bend in bends)]
+
+    solution = Case([0.5] * n, lambda x: (x[-1] - 1) ** 2, rows, (-1, 1)).solve()
+    assert solution.info == 1
+    assert solution.objective == pytest.approx(1, abs=1e-5)

@@ -14,14 +14,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from time import perf_counter
 
 import numpy as np
 
 from pyomo_snopt.arrays import largest, sum_at
-from pyomo_snopt.engine.kkt.factorizations import DenseMatrix, Matrix, matrix_for
+from pyomo_snopt.engine.kkt.factorizations import DenseMatrix, Matrix, cores_for, matrix_for
 from pyomo_snopt.engine.kkt.pattern import Curvature, Pattern
 from pyomo_snopt.problem import Vector
 
@@ -65,6 +65,8 @@ class KKT:
         self._diagonal_columns = pattern.hessian_columns[self._on_diagonal]
         self._check_time: Callable[[], None] | None = None
         self._note: Callable[[str], None] | None = None
+        #: What the solve in hand undoes when it ends, until the matrix has added its part.
+        self._undo: ExitStack | None = None
         self.seconds = 0.0
         #: A multiplier on the regularization, raised when rounding has spoiled the factors.
         self._caution = 1.0
@@ -76,9 +78,10 @@ class KKT:
         self.seconds, self._caution, self._row_share = 0.0, 1.0, 1.0
         self._check_time, self._note = check_time, note
         try:
-            yield
+            with ExitStack() as self._undo:
+                yield
         finally:
-            self._check_time = self._note = None
+            self._check_time = self._note = self._undo = None
 
     @cached_property
     def is_dense(self) -> bool:
@@ -103,6 +106,9 @@ class KKT:
         began = perf_counter()
         n, pattern, sizes = self.n, self.pattern, np.abs(curvature.entries)
         self.curvature = curvature
+        if self._undo is not None:
+            self._undo.enter_context(cores_for(self._matrix))
+            self._undo = None
         self._matrix.load(curvature.entries, jacobian)
         self._factored: bytes | None = None
         self._caution = max(1.0, CAUTION_DECAY * self._caution)

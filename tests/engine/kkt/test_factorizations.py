@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from pyomo_snopt import OptionError
-from pyomo_snopt.engine.kkt import Pattern
+from pyomo_snopt.engine.kkt import KKT, Curvature, Pattern
 from pyomo_snopt.engine.kkt.factorizations import (
     FactorsTooLarge,
     choice,
@@ -230,3 +230,22 @@ def test_a_container_limits_the_available_memory(tmp_path, monkeypatch):
     assert memory.available_memory() > 1e7
     limit.write_text("1000000\n")
     assert memory.available_memory() <= 1e6
+
+
+def test_openblas_gives_up_its_threads_for_just_as_long_as_pardiso_needs_them(
+    force_factors, monkeypatch
+):
+    force_factors("pardiso")
+    controller = pytest.importorskip("threadpoolctl").ThreadpoolController()
+    openblas = controller.select(internal_api="openblas")
+    if not len(openblas):
+        pytest.skip("numpy has another BLAS")
+    monkeypatch.setattr(pardiso, "threads", lambda mkl: 2)
+    pattern, hessian, jacobian = pattern_of(laplacian(5, 2))
+    kkt = KKT(pattern)
+    with openblas.limit(limits=2):
+        for _ in range(2):
+            with kkt.in_use(lambda: None, print):
+                kkt.load(Curvature(hessian), jacobian, 1.0)
+                assert {pool["num_threads"] for pool in openblas.info()} == {1}
+            assert {pool["num_threads"] for pool in openblas.info()} == {2}

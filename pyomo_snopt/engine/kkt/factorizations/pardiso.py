@@ -11,6 +11,7 @@ from __future__ import annotations
 import ctypes
 import re
 import weakref
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from importlib import metadata
 
@@ -49,6 +50,19 @@ def threads(mkl: ctypes.CDLL) -> int:
     return int(mkl.MKL_Get_Max_Threads())
 
 
+def cores_reserved() -> AbstractContextManager[object]:
+    """Keep OpenBLAS to one thread meanwhile.
+
+    After each long dot product its threads spin, on the cores that PARDISO's then need. That
+    makes two threads slower than one.
+    """
+    try:
+        from threadpoolctl import ThreadpoolController
+    except ImportError:
+        return nullcontext()
+    return ThreadpoolController().select(internal_api="openblas").limit(limits=1)
+
+
 class _Handle:
     """PARDISO's arguments, which it wants all of in every phase."""
 
@@ -79,7 +93,7 @@ class _Handle:
 
 class PardisoFactors:
     def __init__(self, mkl: ctypes.CDLL, triangle: Triangle, sequence: Indices) -> None:
-        self._sequence = sequence
+        self._sequence, self.threads = sequence, threads(mkl)
         self._handle = _Handle(mkl, triangle, sequence)
         weakref.finalize(self, self._handle.run, RELEASE).atexit = False
         self._run(ANALYZE)

@@ -153,3 +153,10 @@ def test_basis_files_on_units_that_nobody_opened(tmp_path):
     second.set(snopt.snseti, "Old basis file", 31)
     assert (second.solve(), second.work[1][421] <= 1) == (1, True)
     snopt.closeunit(31)
+
+
+@pytest.mark.parametrize(("total", "info"), [(533, 84), (534, 1)])
+def test_the_real_workspace_must_also_hold_a_basis(total, info):
+    run = Run()
+    run.set(snopt.snseti, "Total real workspace", total)
+    assert run.solve() == info

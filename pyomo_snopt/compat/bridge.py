@@ -52,6 +52,8 @@ class Call(ABC):
 
     #: Whether an exception can reach the caller, and whether a routine of its own has raised one.
     passes_exceptions = has_raised = False
+    #: Whether rw must also have room for a basis and its factors, as pyOptSparse expects of SNOPT.
+    needs_room_for_basis = False
 
     def __init__(self, routine: str, pointers: dict[str, Any], units: Units) -> None:
         self.routine, self._pointers, self.units = routine, pointers, units
@@ -131,7 +133,7 @@ class LibraryCall(Call):
 class PythonCall(Call):
     """Each argument is an array of the declared type, a number, a string or a function."""
 
-    passes_exceptions = True
+    passes_exceptions = needs_room_for_basis = True
 
     def __init__(self, routine: str, arguments: dict[str, Any], units: Units) -> None:
         pointers = {}

@@ -70,7 +70,7 @@ def find_pattern(call: Call) -> None:
     lenA, lenG = checks.count(call, "lenA", 0), checks.count(call, "lenG", 0)
     bounds = checks.bounds(call, "xlow", "xupp", n, storage.options().get("Infinite bound"))
     x = checks.finite(call, "x", n)
-    storage.claim(storage.needs(*settings.amounts(nF, n, 0)))
+    storage.claim(storage.needs(*settings.amounts(nF + n, 0)))
 
     with storage.showing_defaults():
         found = find_jacobian(_callback(RoutineA(call, 0), eager=False).probe, x, *bounds, nF)
@@ -94,7 +94,7 @@ def check_derivatives(call: Call) -> None:
     nF, n = checks.count(call, "nF", 1), checks.count(call, "n", 1)
     neG, x = checks.count(call, "neG", 0, call.integer("lenG")), checks.finite(call, "x", n)
     pattern = checks.indices(call, "iGfun", neG, nF), checks.indices(call, "jGvar", neG, n)
-    storage.claim(storage.needs(*settings.amounts(nF, n, neG)))
+    storage.claim(storage.needs(*settings.amounts(nF + n, neG)))
     info = Info.NO_DERIVATIVES_CHECKED
     if level >= 0 and neG:
         none, free = np.empty(0, dtype=np.intp), np.full(n + nF, np.inf)

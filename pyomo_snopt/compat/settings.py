@@ -190,23 +190,25 @@ def _next_block(call: Call) -> tuple[specs.Block, str]:
         raise Refusal(NO_END, str(error)) from None
 
 
-def amounts(m: int, n: int, entries: int, nnObj: int = 0, negCon: int = 0) -> tuple[int, int]:
-    """The integers and reals that an m by n matrix needs. They are fewer than SNOPT's.
+def amounts(size: int, entries: int, nnObj: int = 0, negCon: int = 0) -> tuple[int, int]:
+    """The integers and reals that a solve with `size` rows and columns demands.
 
-    The reals are for a few vectors, the matrix, the gradients, and a basis with its factors.
+    They are fewer than SNOPT's, and must never grow: programs have arrays of fixed length.
     """
-    basis = entries * min(m, n) // max(n, 1)
-    return 4 * (m + n) + entries, 8 * (m + n) + entries + 2 * nnObj + negCon + 2 * basis
+    return 4 * size + entries, 8 * size + entries + 2 * nnObj + negCon
 
 
 def amounts_a(call: Call) -> tuple[int, int]:
     n, nF, neA, neG = (call.integer(name) for name in ("n", "nF", "neA", "neG"))
-    return amounts(nF, n, neA + neG, negCon=neG)
+    return amounts(nF + n, neA + neG, negCon=neG)
 
 
 def amounts_b(call: Call, negCon: int) -> tuple[int, int]:
     m, n, neA, nnObj = (call.integer(name) for name in ("m", "n", "neA", "nnObj"))
-    return amounts(m, n, neA, nnObj, negCon)
+    integers, reals = amounts(m + n, neA, nnObj, negCon)
+    if call.needs_room_for_basis:
+        reals += 2 * (neA * min(m, n) // max(n, 1))
+    return integers, reals
 
 
 def estimate_storage(call: Call) -> None:

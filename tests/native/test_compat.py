@@ -168,6 +168,17 @@ def test_growing_takes_both_longer_arrays_and_the_total_options(compat_library):
     assert client.snoptc() == 1
 
 
+@pytest.mark.parametrize(
+    ("routine", "leniw", "lenrw"), [("snoptc", 534, 570), ("snopta", 519, 536)]
+)
+def test_the_shortest_arrays_that_ever_sufficed_still_do(compat_library, routine, leniw, lenrw):
+    client = Client(compat_library, initialize=False)
+    client.iw, client.rw = client.iw[:leniw], client.rw[:lenrw]
+    client.call("sninit_", 0, 0)
+    assert getattr(client, routine)() == 1
+    assert (client.last["miniw"][0], client.last["minrw"][0]) == (leniw, lenrw)
+
+
 def test_a_solve_overwrites_all_but_the_users_part_of_the_workspace(client):
     client.set("User real workspace 520")
     client.iw[500:], client.rw[500:] = 1, 1

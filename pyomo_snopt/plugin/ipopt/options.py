@@ -53,6 +53,14 @@ _SWITCHES = {
     "ignore_variable_scaling",
 }
 _OF_ANY_SIGN = {"obj_scaling_factor", "nlp_lower_bound_inf", "nlp_upper_bound_inf", "print_level"}
+#: The other tolerances only tighten these, or loosen them after a failure; at 0 they do neither.
+_ABOVE_ZERO = {
+    "constr_viol_tol",
+    "diverging_iterates_tol",
+    "limited_memory_max_history",
+    "obj_scaling_factor",
+    "tol",
+}
 _OTHERS = {"compl_inf_tol", "dual_inf_tol", "mu_target"}
 
 NAMES = frozenset(
@@ -139,6 +147,8 @@ def _checked(name: str, value: Any) -> float | int | bool:
     """Refuse what Ipopt refuses, where SNOPT's keyword would fall back on its default."""
     if name in _SWITCHES:
         return as_switch(name, value)
+    if name == "print_level" and isinstance(value, bool):
+        return int(value)
     try:
         number = float(value.lower().replace("d", "e") if isinstance(value, str) else value)
     except (TypeError, ValueError):
@@ -147,7 +157,7 @@ def _checked(name: str, value: Any) -> float | int | bool:
         raise ValueError("it must be a number")
     if number < 0 and name not in _OF_ANY_SIGN:
         raise ValueError("it must not be negative")
-    if number == 0 and name.endswith(("tol", "scaling_factor", "history")):
+    if number == 0 and name in _ABOVE_ZERO:
         raise ValueError("it must not be 0")
     if math.isinf(number) and name.endswith(("_factor", "acceptable_iter")):
         raise ValueError("it must be finite")

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pyomo_snopt.plugin.legacy import SnoptSolver
-from pyomo_snopt.plugin.request import Request
+from pyomo_snopt.plugin.request import OWN_KEYWORDS, Request
 
 #: The Ipopt whose options we follow. Callers compare it to choose among them.
 IPOPT_VERSION = (3, 14, 0)
@@ -23,7 +23,9 @@ class AsIpopt(SnoptSolver):
         return super().__new__(cls)  # No executable is run, whichever is named.
 
     def __init__(self, **keywords: Any) -> None:
-        super().__init__(**{"name": self._NAME, **keywords})
+        # Pyomo's Ipopt overlooks any other keyword here, such as a `tee` that belongs in solve().
+        known = keywords.keys() & {"name", "options", "solver_options", *OWN_KEYWORDS}
+        super().__init__(**{"name": self._NAME, **{key: keywords[key] for key in known}})
 
     @classmethod
     def standing_in_for(cls, solver: Any) -> AsIpopt:

@@ -4,21 +4,23 @@ _NAMES = frozenset(
     """
     accept_after_max_steps accept_every_trial_step acceptable_obj_change_tol alpha_for_y
     alpha_for_y_tol alpha_min_frac alpha_red_factor barrier_tol_factor check_derivatives_for_naninf
-    constr_mult_init_max constr_mult_reset_threshold corrector_compl_avrg_red_fact corrector_type
-    delta dependency_detection_with_rhs dependency_detector eta_phi fast_step_computation
-    file_print_level filter_margin_fact filter_max_margin filter_reset_trigger findiff_perturbation
-    first_hessian_perturbation fixed_mu_oracle fixed_variable_treatment gamma_phi gamma_theta
-    grad_f_constant gradient_approximation halt_on_ampl_error hessian_approximation_space
-    hessian_constant hsllib inf_pr_output jac_c_constant jac_d_constant jacobian_approximation
-    kappa_d kappa_sigma kappa_soc line_search_method max_filter_resets max_hessian_perturbation
-    max_refinement_steps max_resto_iter max_soc max_soft_resto_iters mehrotra_algorithm
-    min_hessian_perturbation min_refinement_steps neg_curv_test_reg neg_curv_test_tol nu_inc nu_init
-    num_linear_variables obj_max_inc point_perturbation_radius print_advanced_options recalc_y
-    recalc_y_feas_tol replace_bounds required_infeasibility_reduction rho s_max s_phi s_theta sb
-    sigma_max sigma_min skip_finalize_solution_call slack_move soc_method
-    soft_resto_pderror_reduction_factor start_with_resto tau_min theta_max_fact theta_min_fact
-    timing_statistics tiny_step_tol tiny_step_y_tol warm_start_entire_iterate
-    warm_start_same_structure warm_start_target_mu
+    constr_mult_init_max constr_mult_reset_threshold constraint_violation_norm_type
+    corrector_compl_avrg_red_fact corrector_type debug_print_level delta
+    dependency_detection_with_rhs dependency_detector eta_phi evaluate_orig_obj_at_resto_trial
+    fast_step_computation file_print_level filter_margin_fact filter_max_margin filter_reset_trigger
+    findiff_perturbation first_hessian_perturbation fixed_mu_oracle fixed_variable_treatment
+    gamma_phi gamma_theta grad_f_constant gradient_approximation halt_on_ampl_error
+    hessian_approximation_space hessian_constant hsllib inf_pr_output jac_c_constant jac_d_constant
+    jacobian_approximation kappa_d kappa_sigma kappa_soc line_search_method magic_steps
+    max_filter_resets max_hessian_perturbation max_refinement_steps max_resto_iter max_soc
+    max_soft_resto_iters mehrotra_algorithm min_hessian_perturbation min_refinement_steps
+    neg_curv_test_reg neg_curv_test_tol nu_inc nu_init num_linear_variables obj_max_inc
+    point_perturbation_radius print_advanced_options recalc_y recalc_y_feas_tol replace_bounds
+    required_infeasibility_reduction rho s_max s_phi s_theta sb sigma_max sigma_min
+    skip_finalize_solution_call slack_move soc_method soft_resto_pderror_reduction_factor
+    start_with_resto suppress_all_output tau_min theta_max_fact theta_min_fact timing_statistics
+    tiny_step_tol tiny_step_y_tol warm_start_entire_iterate warm_start_same_structure
+    warm_start_target_mu
     """.split()  # noqa: SIM905
 )
 _PREFIXES = tuple(

@@ -96,6 +96,12 @@ def test_watertaps_options_drop_the_factors_of_one_kind(sent, option, factors):
         ({"max_cpu_time": 5, "max_wall_time": 50}, {"Time limit": 5}),
         ({"nlp_upper_bound_inf": 1e30}, {"Infinite bound": 1e30}),
         ({"mu_target": 0, "s_max": 10, "resto.tol": 1e-3, "Superbasics limit": None}, {}),
+        (
+            {"evaluate_orig_obj_at_resto_trial": "no", "constraint_violation_norm_type": "2-norm"},
+            {},
+        ),
+        ({"dual_inf_tol": 0, "compl_inf_tol": 0}, {}),
+        ({"print_level": False}, {"Major print level": 0}),
     ],
 )
 def test_the_stricter_of_two_limits_holds_and_tuning_sets_nothing(given, expected):
@@ -161,6 +167,7 @@ def stalls_below_1e7(monkeypatch):
     [
         ("ipopt", {}, 1),
         ("ipopt", {"acceptable_iter": 0}, 3),
+        ("ipopt", {"acceptable_tol": 0}, 3),
         ("ipopt", {"acceptable_tol": 5e-8}, 3),
         ("snopt", {"tol": 1e-8}, 3),
         ("snopt", {"tol": 1e-8, "acceptable_tol": 1e-6}, 1),

@@ -39,6 +39,13 @@ def test_each_name_solves_and_says_what_ran(name, capsys):
 
 
 @pytest.mark.usefixtures("ipopt_replaced")
+def test_the_constructor_overlooks_what_ipopts_does():
+    assert solves_hs71(pyo.SolverFactory("ipopt", tee=True, keepfiles=False))
+    limited = pyo.SolverFactory("ipopt", tee=True, options={"max_iter": 1})
+    assert limited.solve(hs71()).solver.id == 32
+
+
+@pytest.mark.usefixtures("ipopt_replaced")
 @pytest.mark.parametrize("name", NAMES)
 def test_scripts_find_ipopts_words_in_the_log_and_the_message(name, capsys):
     results = pyo.SolverFactory(name).solve(hs71(), tee=True).solver

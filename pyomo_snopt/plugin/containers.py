@@ -155,9 +155,13 @@ def load(block: Any, information: Any, point: Point | None, status: Any) -> None
 
 
 def load_point(block: Any, point: Point, status: Any, message: str) -> None:
-    """Load the point, and record it where `store_to` looks."""
     with collector_paused():
         point.load(import_suffixes(block))
+    record(block, point, status, message)
+
+
+def record(block: Any, point: Point, status: Any, message: str) -> None:
+    """Put a loaded point where `store_to` looks."""
     if can_hold_solutions(block):
         equip(block, for_deferred_loading=False)
         block.solutions.solutions = [LazyModelSolution(point, status, message)]

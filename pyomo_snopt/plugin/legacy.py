@@ -14,7 +14,13 @@ from pyomo.common.errors import ApplicationError
 from pyomo.opt.base.solvers import OptSolver, SolverFactory
 
 from pyomo_snopt.plugin.option_text import options_from_text
-from pyomo_snopt.plugin.request import DESCRIPTION, OWN_KEYWORDS, Request, checked_callback
+from pyomo_snopt.plugin.request import (
+    DESCRIPTION,
+    OWN_KEYWORDS,
+    Request,
+    checked_callback,
+    checked_log_file,
+)
 from pyomo_snopt.reports.streams import guarded
 from pyomo_snopt.sensitivity.methods import SensitivityMethods
 
@@ -127,7 +133,7 @@ class SnoptSolver(SensitivityMethods, OptSolver):
         request.time_limit = _checked_time_limit(timelimit)
         request.callback = checked_callback(callback)
         request.streams = [sys.stdout] if tee else []
-        request.log_file = _checked_log_file(logfile)
+        request.log_file = checked_log_file(logfile)
         if keepfiles:
             _keep_files(request)
         self._log_file = request.log_file
@@ -179,13 +185,6 @@ def _checked_time_limit(seconds: Any) -> float | None:
     if not isinstance(seconds, numbers.Real) or not float(seconds) >= 0:
         raise ValueError(f"timelimit must be a number of seconds, 0 or more, not {seconds!r}")
     return float(seconds)
-
-
-def _checked_log_file(path: Any) -> str | os.PathLike[str] | None:
-    # open() would take True for the descriptor of standard output, and close it afterwards.
-    if path and not isinstance(path, str | os.PathLike):
-        raise TypeError(f"logfile must be a path, not {path!r}; tee=True shows the log")
-    return path or None
 
 
 def _show(line: str) -> None:

@@ -116,6 +116,13 @@ def checked_callback(callback: Any) -> Callable[[Any], object] | None:
     raise TypeError(f"callback must be a function of one argument, not {callback!r}")
 
 
+def checked_log_file(path: Any) -> str | os.PathLike[str] | None:
+    # open() would take True for the descriptor of standard output, and close it afterwards.
+    if path and not isinstance(path, str | os.PathLike):
+        raise TypeError(f"logfile must be a path, not {path!r}; tee=True shows the log")
+    return path or None
+
+
 def as_switch(key: str, value: Any) -> bool:
     word = str(value).strip().lower()
     if word in ("true", "yes", "on", "1"):

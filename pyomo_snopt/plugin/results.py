@@ -120,11 +120,15 @@ def complete_wrapped(results: Any, model: Any, outcome: Outcome, load: bool) -> 
         if key not in ("history", "diagnosis"):
             results.solver[0][key] = value
     results.solver.time = sum(outcome.seconds().values())
-    # It attaches a point only if there is an objective, which a square model lacks.
     compiled, solution = outcome.compiled, outcome.solution
-    if not load and not len(results.solution) and compiled and solution and outcome.exit.has_point:
+    # It attaches a point only if there is an objective, and records none for store_to.
+    if compiled and solution and outcome.exit.has_point and (load or not len(results.solution)):
         point = Point.of(compiled, solution, import_suffixes(model))
-        _attach(results, point, _VERDICTS[outcome.exit][2], symbolic_labels=False)
+        status = _VERDICTS[outcome.exit][2]
+        if load:
+            containers.record(model, point, status, results.solver.message)
+        else:
+            _attach(results, point, status, symbolic_labels=False)
 
 
 def _attach(results: Any, point: Point, status: Any, symbolic_labels: bool) -> None:

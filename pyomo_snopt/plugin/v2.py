@@ -12,7 +12,13 @@ from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, 
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 
-from pyomo_snopt.plugin.request import DESCRIPTION, OWN_KEYWORDS, Request, checked_callback
+from pyomo_snopt.plugin.request import (
+    DESCRIPTION,
+    OWN_KEYWORDS,
+    Request,
+    checked_callback,
+    checked_log_file,
+)
 from pyomo_snopt.sensitivity.methods import SensitivityMethods
 
 if TYPE_CHECKING:
@@ -41,6 +47,8 @@ class SnoptSolverV2(SensitivityMethods, SolverBase):
     """Solves a model in this process, and remembers it to make the next solve cheaper."""
 
     CONFIG = _configuration()
+    #: The older interface's `logfile`, during a call through the wrapper.
+    _log_file: str | os.PathLike[str] | None = None
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
@@ -74,7 +82,7 @@ class SnoptSolverV2(SensitivityMethods, SolverBase):
         request, log = self._request(keywords, config.solver_options), io.StringIO()
         request.time_limit, request.time_limit_keyword = config.time_limit, "time_limit"
         request.callback = config.callback
-        request.streams = [*config.tee, log]
+        request.streams, request.log_file = [*config.tee, log], self._log_file
         if config.working_dir is not None and request.print_file is None:
             folder = os.path.expanduser(config.working_dir)
             os.makedirs(folder, exist_ok=True)
@@ -136,12 +144,14 @@ class LegacyWrapper(LegacySolverWrapper, _Relay):
 
         ours = keywords.keys() & {*OWN_KEYWORDS, "callback"}
         self._keywords = {name: keywords.pop(name) for name in ours}
+        self._log_file = checked_log_file(keywords.pop("logfile", None))
         try:
             results = super().solve(model, *arguments, **keywords)
             assert self._outcome is not None
             complete_wrapped(results, model, self._outcome, self.config.load_solutions)
         finally:
             self._keywords, self._outcome = {}, None  # They refer to the model.
+            self._log_file = None
         return results
 
 

@@ -168,3 +168,20 @@ def test_an_argument_may_change_between_a_number_and_text(solver):
         m.fluid = fluid
         solver.solve(m)
         assert m.x.value == close(x, 1e-3)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_results_stored_after_a_plain_solve_fit_another_model(name):
+    m, other = hs71(), hs71()
+    results = pyo.SolverFactory(name).solve(m)
+    m.solutions.store_to(results)
+    other.solutions.load_from(pickle.loads(pickle.dumps(results)))
+    assert values(other.x) == close(HS71_X)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_logfile_serves_one_call(name, tmp_path):
+    solver, log = pyo.SolverFactory(name), tmp_path / "run.log"
+    solver.solve(hs71(), logfile=log)
+    solver.solve(hs71(), options={"max_iter": 1})
+    assert "optimality conditions satisfied" in log.read_text()

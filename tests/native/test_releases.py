@@ -91,7 +91,7 @@ def test_a_loose_optimum_is_polished(with_quirk):
     log = io.StringIO()
     solution = solve(with_quirk("loose at first"), sample(), output=Output(summary_stream=log))
     assert_solved(solution)
-    assert log.getvalue().count("fails the unscaled check") == 1
+    assert log.getvalue().count("fails our own check") == 1
     assert [it.major for it in solution.history] == list(range(solution.major_iterations + 1))
 
 

@@ -141,7 +141,7 @@ class NativeSolve:
         options = self._options
         missed = [*FEASIBILITY] if self._errors.feasibility > 1.0 else []
         missed += [OPTIMALITY] if self._errors.optimality > 1.0 else []
-        self._logs.note("pyomo_snopt: that point fails the unscaled check, so the solve goes on.")
+        self._logs.note("pyomo_snopt: that point fails our own check, so the solve goes on.")
         driver.set_options([("Verify level", -1), *((k, options.get(k) * factor) for k in missed)])
         spent = {"Major iterations limit": result.majors, "Iterations limit": result.minors}
         driver.set_options(

@@ -48,7 +48,7 @@ def run(
         files = SolveFiles(problem, options, units)
         start = files.starting_point(start)
         with ExitStack() as stack:
-            output = _for_backend(redirected(output, options, stack))
+            output = _for_backend(redirected(output, options, stack, {}))
             solution = backend.solve(problem, start, options, output, files.saving(monitor))
         files.write_results(solution)
     if solution.info in _WRONG_DERIVATIVES and not solution.detail:
@@ -89,9 +89,13 @@ def _for_backend(output: Output) -> Output:
     )
 
 
-def redirected(output: Output, options: Options, stack: ExitStack) -> Output:
-    """Apply the LOG_OPTIONS. Any other unit than 0 or 6 keeps the caller's stream."""
-    opened: dict[str, TextIO] = {}
+def redirected(
+    output: Output, options: Options, stack: ExitStack, opened: dict[str, TextIO]
+) -> Output:
+    """Apply the LOG_OPTIONS. Any other unit than 0 or 6 keeps the caller's stream.
+
+    `opened` holds the open logs by real path: a second handle on one would write over the first.
+    """
     screen = guarded([sys.stdout])
 
     def stream(keyword: str, unit_keyword: str, given: TextIO | None) -> TextIO | None:

@@ -47,6 +47,6 @@ def open_streams(request: Request, translation: Translation, files: ExitStack) -
     log += [] if translation.ipopt.silent else request.streams
     if translation.outlev >= 3:
         log, listing = [], listing + log
-    output = redirected(Output(guarded(listing), guarded(log)), translation.options, files)
+    output = redirected(Output(guarded(listing), guarded(log)), translation.options, files, opened)
     translation.options.unset(*LOG_OPTIONS)
     return Streams(output, ipopt_file)

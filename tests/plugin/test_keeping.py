@@ -185,3 +185,13 @@ def test_a_logfile_serves_one_call(name, tmp_path):
     solver.solve(hs71(), logfile=log)
     solver.solve(hs71(), options={"max_iter": 1})
     assert "optimality conditions satisfied" in log.read_text()
+
+
+@pytest.mark.parametrize(
+    ("keyword", "option"), [("print_file", "Summary file"), ("logfile", "Print file")]
+)
+def test_a_file_named_by_a_keyword_and_an_option_is_written_once(solver, keyword, option, tmp_path):
+    path = tmp_path / "run.out"
+    solver.solve(hs71(), options={option: path}, **{keyword: path})
+    text = path.read_text()
+    assert text.count("optimality conditions satisfied") == 1 and "Parameters" in text

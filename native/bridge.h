@@ -16,6 +16,9 @@ int compat_connect(void);
 /* Run `routine` in Python. `names` lists `arguments`, with commas. Returns 0 if it could not. */
 int compat_forward(const char *routine, const char *names, const void **arguments);
 
+/* The same, on a thread that ends with the call. The package must be attached already. */
+int compat_forward_on_new_thread(const char *routine, const char *names, const void **arguments);
+
 /* Python's global lock. Release returns what restore takes. */
 int compat_holds_gil(void);
 void *compat_release_gil(void);

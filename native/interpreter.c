@@ -107,6 +107,18 @@ int compat_forward(const char *routine, const char *names, const void **argument
     return done;
 }
 
+/* Left to itself, cffi would clear this thread's state at the start of a later call. SciPy raises
+ * from there if the thread has left a SuperLU factor behind, and that call would fail. */
+int compat_forward_on_new_thread(const char *routine, const char *names, const void **arguments)
+{
+    int state = PYTHON(int, PyGILState_Ensure, (void))();
+    void *thread_state = compat_release_gil();
+    int done = compat_forward(routine, names, arguments);
+    compat_restore_gil(thread_state);
+    PYTHON(void, PyGILState_Release, (int))(state);
+    return done;
+}
+
 int compat_holds_gil(void)
 {
     /* PyGILState_Check would always say yes in a process that has had a subinterpreter. */

@@ -48,7 +48,7 @@ static void await_turn(struct relay *relay, enum turn turn)
 static void *run_engine(void *argument)
 {
     struct relay *relay = current = argument;
-    relay->result = compat_forward(relay->routine, relay->names, relay->arguments);
+    relay->result = compat_forward_on_new_thread(relay->routine, relay->names, relay->arguments);
     relay->callback = NULL;
     pass_turn(relay, CALLER);
     return NULL;

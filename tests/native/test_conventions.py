@@ -9,7 +9,10 @@ import threading
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
+from pyomo_snopt import compat
 from pyomo_snopt.compat import places
 from tests.native.client import INF, INTEGERS, Client, UsrfunA, ints, reals, usrfun_c, values_only
 from tests.native.support import PI, RC4, build_stub
@@ -138,6 +141,17 @@ def test_threads_solve_at_once_and_each_is_called_back_on_its_own(compat_library
     for thread in threads:
         thread.join()
     assert outcomes == [(1, True)] * 3
+
+
+def test_a_superlu_factor_left_on_the_engines_thread_spoils_no_later_call(client, monkeypatch):
+    def serve_and_leave_a_factor(call):
+        left.append(splu(sparse.identity(2, format="csc")))
+        serve(call)
+
+    left, serve = [], compat.serve
+    monkeypatch.setattr(compat, "serve", serve_and_leave_a_factor)
+    assert [client.snopta() for _ in range(3)] == [1, 1, 1]
+    assert len(left) == 3
 
 
 def test_snstop_gets_the_multipliers_and_states(client):

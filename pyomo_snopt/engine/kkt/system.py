@@ -21,7 +21,7 @@ from time import perf_counter
 import numpy as np
 
 from pyomo_snopt.arrays import largest, sum_at
-from pyomo_snopt.engine.kkt.factorizations import DenseMatrix, Matrix, cores_for, matrix_for
+from pyomo_snopt.engine.kkt.factorizations import DenseMatrix, Matrix, lease, matrix_for
 from pyomo_snopt.engine.kkt.pattern import Curvature, Pattern
 from pyomo_snopt.problem import Vector
 
@@ -107,7 +107,7 @@ class KKT:
         n, pattern, sizes = self.n, self.pattern, np.abs(curvature.entries)
         self.curvature = curvature
         if self._undo is not None:
-            self._undo.enter_context(cores_for(self._matrix))
+            self._undo.enter_context(lease(self._matrix))
             self._undo = None
         self._matrix.load(curvature.entries, jacobian)
         self._factored: bytes | None = None

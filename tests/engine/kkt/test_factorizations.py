@@ -1,5 +1,7 @@
 """Each sparse factorization against dense linear algebra, and the choice between them."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -15,10 +17,12 @@ from pyomo_snopt.engine.kkt.factorizations import (
     ordering,
     pardiso,
     qdldl_kernels,
+    simplicial,
     supernodes,
 )
 from pyomo_snopt.engine.kkt.factorizations.symbolic import analyze
 from pyomo_snopt.engine.kkt.factorizations.triangle import Triangle
+from tests.engine.helpers import hs71
 
 SPARSE_KINDS = {
     "qdldl": ("QdldlKernelFactors", "QdldlFactors"),
@@ -249,3 +253,20 @@ def test_openblas_gives_up_its_threads_for_just_as_long_as_pardiso_needs_them(
                 kkt.load(Curvature(hessian), jacobian, 1.0)
                 assert {pool["num_threads"] for pool in openblas.info()} == {1}
             assert {pool["num_threads"] for pool in openblas.info()} == {2}
+
+
+def test_superlu_factors_do_not_outlive_their_solve(force_factors, monkeypatch):
+    """A later solve may be on another thread, where SciPy would never free them."""
+
+    def recording(factorize):
+        return lambda *arguments, **keywords: (
+            made.append(factorize(*arguments, **keywords)) or made[-1]
+        )
+
+    made, case = [], hs71()
+    force_factors("superlu")
+    for name in ("splu", "spilu"):
+        monkeypatch.setattr(simplicial, name, recording(getattr(simplicial, name)))
+    assert case.solve().memory is not None
+    assert len(made) > 1
+    assert len({sys.getrefcount(factors) for factors in made}) == 1

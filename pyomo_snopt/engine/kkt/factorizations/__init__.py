@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 
 from pyomo_snopt.engine.kkt.factorizations.dense import DenseMatrix
 from pyomo_snopt.engine.kkt.factorizations.memory import SMALLER, FactorsTooLarge, require_memory
 from pyomo_snopt.engine.kkt.factorizations.pardiso import PardisoFactors, cores_reserved
+from pyomo_snopt.engine.kkt.factorizations.simplicial import SuperLUFactors
 from pyomo_snopt.engine.kkt.factorizations.sparse import SparseMatrix
 from pyomo_snopt.engine.kkt.pattern import Pattern
 
-__all__ = ["DenseMatrix", "FactorsTooLarge", "Matrix", "SparseMatrix", "cores_for", "matrix_for"]
+__all__ = ["DenseMatrix", "FactorsTooLarge", "Matrix", "SparseMatrix", "lease", "matrix_for"]
 
 #: Dense factors win up to this order, and at any order once this share of K is nonzero.
 DENSE_ORDER, DENSE_SHARE = 200, 0.2
@@ -37,8 +38,10 @@ def matrix_for(
     return SparseMatrix(pattern, choice, note, check_time)
 
 
-def cores_for(matrix: Matrix) -> AbstractContextManager[object]:
-    """The context in which to work with this matrix."""
+def lease(matrix: Matrix) -> AbstractContextManager[object]:
+    """The context in which one solve works with this matrix."""
     factors = matrix.factors if isinstance(matrix, SparseMatrix) else None
+    if isinstance(factors, SuperLUFactors):
+        return closing(factors)
     is_threaded = isinstance(factors, PardisoFactors) and factors.threads > 1
     return cores_reserved() if is_threaded else nullcontext()

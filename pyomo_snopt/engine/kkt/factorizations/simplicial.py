@@ -68,6 +68,7 @@ class SuperLUFactors:
         self._sequence, self._position = ordering.sequence, inverse(ordering.sequence)
         self._layout = triangle.permuted(ordering.sequence).mirrored()
         self._room = 10.0 + 6.0 * ordering.entries / self._layout.matrix.nnz
+        self._factors: Any = None
 
     def load(self, entries: Vector) -> None:
         self._layout.fill(entries)
@@ -91,3 +92,7 @@ class SuperLUFactors:
     def solve(self, rhs: Vector) -> Vector:
         solution: Vector = self._factors.solve(rhs[self._sequence])
         return solution[self._position]
+
+    def close(self) -> None:
+        """Drop the factors now: SciPy can free them only on the thread that made them."""
+        self._factors = None

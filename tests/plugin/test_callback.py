@@ -73,18 +73,3 @@ def test_an_exception_reaches_the_caller_and_nothing_is_loaded(solver):
 def test_a_callback_must_be_callable(solver):
     with pytest.raises(TypeError, match="callback must be a function"):
         solver.solve(valley(), callback="watch")
-
-
-def test_the_newer_interface(backend):
-    pytest.importorskip("pyomo", minversion="6.10.1")
-    from pyomo.contrib.solver.common.factory import SolverFactory
-
-    m, solver = valley(), SolverFactory("snopt", **backend)
-    results = solver.solve(
-        m, callback=lambda it: it.major == 2, raise_exception_on_nonoptimal_result=False
-    )
-    assert results.termination_condition.name == "interrupted"
-    assert m.x[1].value != -1.2
-    seen = []
-    solver.config.callback = seen.append
-    assert solver.solve(m).extra_info.major_iterations == seen[-1].major

@@ -95,3 +95,14 @@ def test_a_missing_library_is_not_available(tmp_path):
 def test_the_legacy_name_keeps_the_legacy_class():
     assert type(pyo.SolverFactory("snopt")).__name__ == "SnoptSolver"
     assert pyo.check_optimal_termination(pyo.SolverFactory("snopt_v2").solve(hs71()))
+
+
+def test_a_callback_is_a_keyword_and_a_setting(backend):
+    m, solver = hs71(), SolverFactory("snopt", **backend)
+    start = values(m.x)
+    results = solver.solve(m, callback=lambda it: it.major == 2, **LENIENT)
+    assert results.termination_condition == TerminationCondition.interrupted
+    assert values(m.x) != start
+    seen = []
+    solver.config.callback = seen.append
+    assert solver.solve(m).extra_info.major_iterations == seen[-1].major

@@ -22,7 +22,7 @@ def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector
 
 def power_of_two(values: Vector) -> Vector:
     """The nearest ones. Scaling by them is exact."""
-    result: Vector = np.exp2(np.round(np.log2(values)))
+    result: Vector = np.exp2(np.rint(np.log2(values)))
     return result
 
 

@@ -59,6 +59,9 @@ class Functions(ABC):
         """Return the Hessian of objective_weight * fObj + row_weights @ fCon, on its pattern."""
         raise TypeError(f"{type(self).__name__} has no second derivatives")
 
+    def expect_noise(self, precision: float) -> None:  # noqa: B027
+        """Fit estimated derivatives to values with this relative noise."""
+
     def resize(self, sizes: Vector) -> bool:
         """Fit estimated derivatives to variables of these sizes; return whether any changed."""
         return False

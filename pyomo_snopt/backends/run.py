@@ -10,6 +10,7 @@ from typing import TextIO
 
 import numpy as np
 
+from pyomo_snopt.arrays import EPSILON
 from pyomo_snopt.backends.protocol import Backend
 from pyomo_snopt.basis.files import INPUTS, OUTPUTS, SolveFiles, Units
 from pyomo_snopt.derivatives.verification import DerivativeCheck
@@ -40,6 +41,8 @@ def run(
 ) -> Solution:
     """Apply the options for the sense, the bounds, the start and the files, and solve."""
     problem, options = restated(problem, options), _with_final_tolerance(problem, options)
+    noise = options.get("Function precision") if options.is_set("Function precision") else 0.0
+    problem.functions.expect_noise(max(noise, EPSILON))
     if kind := options.get("Start"):
         start = replace(start, kind=kind.lower())
     if _FILE_OPTIONS.isdisjoint(options.explicit()):
@@ -65,8 +68,12 @@ def restated(problem: Problem, options: Options) -> Problem:
     if sense in ("Minimize", "Maximize") and problem.maximize != (sense == "Maximize"):
         problem = replace(problem, maximize=sense == "Maximize")
     infinite = options.get("Infinite bound")
-    lower = np.where(problem.lower <= -infinite, -np.inf, problem.lower)
-    upper = np.where(problem.upper >= infinite, np.inf, problem.upper)
+    # Where both bounds are that far out on one side, as in n p = 1e20, both are meant.
+    lower, upper = problem.lower, problem.upper
+    lower, upper = (
+        np.where((lower <= -infinite) & (upper > -infinite), -np.inf, lower),
+        np.where((upper >= infinite) & (lower < infinite), np.inf, upper),
+    )
     if (lower != problem.lower).any() or (upper != problem.upper).any():
         problem = replace(problem, lower=lower, upper=upper)
     return problem

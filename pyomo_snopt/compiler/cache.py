@@ -8,13 +8,14 @@ same objects: that costs a few list comparisons and no walk. All numbers are rea
 from __future__ import annotations
 
 from collections.abc import Sequence
-from operator import attrgetter, is_
+from operator import is_
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from pyomo.common.numeric_types import native_types
 
+from pyomo_snopt.compiler import slots
 from pyomo_snopt.compiler.compiled import CompiledModel, collector_paused
 from pyomo_snopt.compiler.components import Components, find_components
 from pyomo_snopt.compiler.structure import Structure
@@ -27,7 +28,6 @@ from pyomo_snopt.compiler.walk import (
 )
 
 _ATTRIBUTE = "_pyomo_snopt_compiled"
-_is_fixed = attrgetter("fixed")
 
 
 class ModelCache:
@@ -83,7 +83,7 @@ class _Record:
     def _current_expressions(self) -> list[Any]:
         expressions = [named.args[0] for named in self.structure.source.named.objects]
         if STORED_CONSTRAINTS.issuperset(map(type, self._constraints)):
-            expressions += map(attrgetter("expr"), self._constraints)
+            expressions += slots.read(self._constraints, "expr")
             return expressions
         for constraint in self._constraints:
             if type(constraint) in STORED_CONSTRAINTS:
@@ -99,8 +99,8 @@ class _Record:
             and components.objective is self._objective
             and _are_same(components.constraints, self._constraints)
             and _are_same(self._current_expressions(), self._expressions)
-            and not any(map(_is_fixed, source.variables.objects))
-            and all(map(_is_fixed, source.fixed_variables.objects))
+            and not any(slots.read(source.variables.objects, "fixed"))
+            and all(slots.read(source.fixed_variables.objects, "fixed"))
             and all(read(expression) == outcome for read, expression, outcome in source.guards)
         )
 

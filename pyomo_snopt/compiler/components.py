@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from operator import attrgetter
+from itertools import compress
 from typing import Any
 
 from pyomo.core.base import Block, Constraint, Objective, Suffix, Var
@@ -11,6 +11,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.constraint import ConstraintList, IndexedConstraint
 from pyomo.core.kernel import base as kernel
 
+from pyomo_snopt.compiler import slots
 from pyomo_snopt.compiler.errors import ModelError, quoted
 
 _GDP = "apply a transformation such as 'gdp.bigm', or solve with GDPopt and nlp_solver='snopt'"
@@ -24,7 +25,6 @@ _REMEDIES = {
     "Arc": "apply TransformationFactory('network.expand_arcs') first",
     "PiecewiseLinearFunction": "apply one of the 'contrib.piecewise' transformations first",
 }
-_is_active = attrgetter("active")
 _STORED_IN_FULL = (IndexedConstraint, ConstraintList)
 
 
@@ -82,7 +82,8 @@ def _active_members(block: Any, ctype: Any) -> list[Any]:
     for component in block.component_map(ctype, active=True).values():
         # A component's own values() looks up every index.
         is_plain = type(component) in _STORED_IN_FULL and type(component._data) is dict
-        members += filter(_is_active, (component._data if is_plain else component).values())
+        data = list((component._data if is_plain else component).values())
+        members += compress(data, slots.read(data, "active"))
     return members
 
 
@@ -100,6 +101,8 @@ def declared_variables(blocks: list[Any]) -> list[Any]:
 
 
 def _once_each(components: list[Any]) -> list[Any]:
+    if len(set(map(id, components))) == len(components):
+        return components
     return list(dict(zip(map(id, components), components)).values())
 
 

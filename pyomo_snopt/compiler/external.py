@@ -9,6 +9,7 @@ import numpy as np
 from pyomo.core.base.external import AMPLExternalFunction, PythonCallbackFunction
 from pyomo.core.expr.numvalue import NonNumericValue
 
+from pyomo_snopt.arrays import EPSILON
 from pyomo_snopt.autodiff.operators import Call
 from pyomo_snopt.compiler.differences import difference_quotients
 from pyomo_snopt.compiler.errors import ModelError
@@ -59,6 +60,8 @@ class ExternalCall(Call):
     def __init__(self, function: Any, arguments: Sequence[Any], is_active: Sequence[bool]) -> None:
         self.name = str(function.name)
         self._function = function
+        #: The relative noise in its results, which sets the steps of differences.
+        self.precision = EPSILON
         self._is_python = isinstance(function, PythonCallbackFunction)
         if isinstance(function, AMPLExternalFunction):
             _load_library(function)
@@ -128,7 +131,8 @@ class ExternalCall(Call):
         """Return the derivatives with respect to the arguments that hold a free variable."""
         if self.has_gradient and (result := self._call(inputs, 1, self._count)) is not None:
             return result[self._moving]
-        return difference_quotients(self.values, inputs, self._moving, self._variables)[:, 0]
+        moving, variables = self._moving, self._variables
+        return difference_quotients(self.values, inputs, moving, variables, self.precision)[:, 0]
 
     def jacobian(self, inputs: Vector) -> Vector:
         entries = np.zeros(len(inputs))
@@ -143,6 +147,8 @@ class ExternalCall(Call):
             rows, columns = self.hessian_pattern
             entries = packed[rows * (rows + 1) // 2 + columns]
         else:
-            square = difference_quotients(self._gradient, inputs, self._moving, self._variables)
+            square = difference_quotients(
+                self._gradient, inputs, self._moving, self._variables, self.precision
+            )
             entries = (square + square.T)[self._triangle] / 2
         return np.multiply(weights[0], entries)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_snopt.autodiff.evaluator import Evaluator
+from pyomo_snopt.compiler.external import ExternalCall
 from pyomo_snopt.compiler.structure import Structure
 from pyomo_snopt.problem import Functions, Vector
 
@@ -20,6 +21,11 @@ class ModelFunctions(Functions):
         self.needs_linear_rows = structure.calls_user_code
         if structure.hessian is not None:
             self.hessian_pattern = structure.hessian.rows, structure.hessian.columns
+
+    def expect_noise(self, precision: float) -> None:
+        for call in self._structure.source.graph.calls:
+            if isinstance(call, ExternalCall):
+                call.precision = precision
 
     def _move(self, x: Vector) -> None:
         self._evaluator.move(x[self._structure.nonlinear_columns])

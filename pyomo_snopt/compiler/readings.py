@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from operator import attrgetter
+from itertools import compress
+from operator import attrgetter, is_not
 from typing import Any
 
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException, InvalidValueError
 from pyomo.core.expr.numvalue import value
 
+from pyomo_snopt.compiler import slots
 from pyomo_snopt.compiler.errors import ModelError, quoted
 from pyomo_snopt.compiler.graph import ModelGraph
 from pyomo_snopt.problem import Vector
 
 #: How far a fixed Var may lie outside its bounds; the same as for Pyomo's NL writer.
 FIXED_TOLERANCE = 1e-8
-
-_get_value = attrgetter("value")
 
 
 def _number(item: Any) -> float:
@@ -33,7 +33,7 @@ def _number(item: Any) -> float:
 def values_of(objects: Sequence[Any]) -> Vector:
     """Return the values of Vars or Params, with NaN where there is none."""
     try:
-        raw = list(map(_get_value, objects))
+        raw = list(slots.read(objects, "value"))
         if set(map(type, raw)) <= {float, int, np.float64, type(None)}:
             return np.array(raw, float)
     except (AttributeError, ValueError):
@@ -83,13 +83,21 @@ def variable_bounds(variables: Sequence[Any]) -> tuple[Vector, Vector]:
     except AttributeError:  # kernel variables
         lower = _side([variable.lower for variable in variables], -math.inf)
         return lower, _side([variable.upper for variable in variables], math.inf)
-    keys = list(map(id, domains))
-    limits = {key: domain.bounds() for key, domain in dict(zip(keys, domains)).items()}
+    starts = _starts_of_runs(domains)
+    keys = [id(domains[k]) for k in starts]
+    limits = {key: domains[k].bounds() for key, k in dict(zip(keys, starts)).items()}
     for side, bounds, tighter in ((0, lower, np.maximum), (1, upper, np.minimum)):
         if any(limit[side] is not None for limit in limits.values()):
-            infinity = math.inf if side else -math.inf
-            tighter(bounds, _side([limits[key][side] for key in keys], infinity), out=bounds)
+            numbers = _side([limit[side] for limit in limits.values()], (-math.inf, math.inf)[side])
+            of_domain = dict(zip(limits, numbers.tolist()))
+            of_runs = np.fromiter(map(of_domain.__getitem__, keys), float)
+            tighter(bounds, of_runs.repeat(np.diff([*starts, len(domains)])), out=bounds)
     return lower, upper
+
+
+def _starts_of_runs(objects: list[Any]) -> list[int]:
+    """Where each run of one object begins. The members of a Var mostly share their domain."""
+    return list(compress(range(len(objects)), map(is_not, objects, [None, *objects])))
 
 
 def _side(bounds: list[Any], infinity: float) -> Vector:
@@ -114,8 +122,8 @@ def check_bounds(lower: Vector, upper: Vector, name_of: Any) -> None:
 def refuse_integers(variables: Sequence[Any]) -> None:
     try:
         # One Var speaks for all that have the same domain.
-        domains = map(id, map(attrgetter("_domain"), variables))
-        samples: Any = dict(zip(domains, variables)).values()
+        domains = list(map(attrgetter("_domain"), variables))
+        samples: Any = {id(domains[k]): variables[k] for k in _starts_of_runs(domains)}.values()
     except AttributeError:  # kernel variables
         samples = variables
     if not all(variable.is_continuous() for variable in samples):

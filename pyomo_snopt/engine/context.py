@@ -37,6 +37,8 @@ class Context:
         self.settings = progress.settings
         self.hessian = choose_hessian(model, self.settings)
         self.inertia = InertiaCorrection(kkt)
+        #: Noise in the functions can explain a scaled residual up to this.
+        self._noisy_residual = 10 * self.settings.function_precision**0.5
 
     @cached_property
     def no_curvature(self) -> Curvature:
@@ -55,12 +57,15 @@ class Context:
             r = model.multipliers(point, y) if multipliers is None else multipliers
             distance = conditions.distances(point, r)
             iterate.dual_residual = largest(r * np.minimum(distance, 1.0)) / max(1.0, largest(y))
-            if iterate.is_feasible and iterate.dual_residual <= tolerance ** (1 / 3):
+            error = iterate.dual_residual
+            is_near = iterate.is_feasible and error <= tolerance ** (1 / 3)
+            if not is_near or error > self._noisy_residual:
+                error = max(conditions.rough_error(point, r, distance), error)
+                is_near = is_near and error <= tolerance**0.5
+            if is_near:
                 error, iterate.is_at_floor = conditions.optimality(
                     point, r, distance, partial(model.bend, point, y)
                 )
-            else:
-                error = max(conditions.rough_error(point, r, distance), iterate.dual_residual)
             iterate.optimality = error
         iterate.is_optimal = iterate.is_feasible and iterate.optimality <= tolerance
         return iterate

@@ -112,7 +112,8 @@ class _Solve:
         solution = report(info, iterate, ray, self._progress, self._presolved)
         source, context = self._model.source, self._attempts.latest
         learned = None if context is None else context.hessian.learned()
-        solution.memory = Memory(source.structure, self._kkt, source.yardsticks.sizes, learned)
+        sizes = self._model.user_x(self._starts.first_sizes)
+        solution.memory = Memory(source.structure, self._kkt, sizes, learned)
         if learned is not None and learned.root is not None:
             solution.quasi_newton = learned.matrix
         solution.seconds["linear algebra"] = self._kkt.seconds

@@ -9,7 +9,7 @@ from enum import Enum, auto
 import numpy as np
 
 from pyomo_snopt.arrays import largest
-from pyomo_snopt.optimality.conditions import Point
+from pyomo_snopt.optimality.conditions import ROUNDING, Point
 from pyomo_snopt.problem import Indices, Vector
 from pyomo_snopt.scaling.model import Model
 
@@ -41,9 +41,17 @@ class Iterate:
         return max(self.dual_residual, largest(self.point.shortfall))
 
     @property
-    def is_far(self) -> bool:
-        """Whether x is so far beyond its typical sizes that rounding may hide a violation."""
-        return is_far(self.model, self.point)
+    def may_hide_violations(self) -> bool:
+        """Far beyond the typical sizes, a row's terms can dwarf what it misses its bound by."""
+        model, point = self.model, self.point
+        if not is_far(model, point):
+            return False
+        conditions, lower, upper = model.conditions, model.lower[model.n :], model.upper[model.n :]
+        rounding = ROUNDING * conditions.row_sizes(point).terms
+        hidden = (lower - point.c + rounding > conditions.tolerances * np.abs(lower)) | (
+            point.c - upper + rounding > conditions.tolerances * np.abs(upper)
+        )
+        return bool(hidden.any())
 
     @property
     def is_nearly_optimal(self) -> bool:

@@ -40,7 +40,7 @@ class Progress:
         self.end_of_turn = math.inf
         self.latest: Iterate | None = None
         #: The feasible iterate with the lowest objective. Far out, rounding hides violations, so a
-        #: far point counts only after a near one has. The verdicts rely on that.
+        #: point that may hide one counts only after another has. The verdicts rely on that.
         self.best: Iterate | None = None
         self._closest: Iterate | None = None
         #: For the next line of the log: its flags (b barrier, N Newton, e and i elastic, s scaled
@@ -69,7 +69,7 @@ class Progress:
     def record(self, iterate: Iterate, step: float, restoration: bool = False) -> None:
         self.latest, model = iterate, iterate.model
         if iterate.is_feasible and (
-            iterate.cost < self.best.cost if self.best else not iterate.is_far
+            iterate.cost < self.best.cost if self.best else not iterate.may_hide_violations
         ):
             self.best = iterate
         if self._closest is None or iterate.feasibility <= self._closest.feasibility:

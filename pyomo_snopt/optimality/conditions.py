@@ -35,6 +35,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -171,6 +172,8 @@ class Conditions:
         self.tolerances = np.full(len(self._lower) - n, settings.minor_feasibility_tolerance)
         self.tolerances[:nonlinear_rows] = settings.major_feasibility_tolerance
         self._noise = USUAL_NOISE * settings.function_precision
+        is_noisy = settings.function_precision > Settings.function_precision
+        self._difference_noise = is_noisy * settings.function_precision ** (2 / 3)
         self._noise_floor = self._noise / self.tolerances
         self._is_nonlinear = np.arange(len(self.tolerances)) < nonlinear_rows
         self._cancellation = np.where(
@@ -179,6 +182,10 @@ class Conditions:
         self._least_objective = min(
             VANISHED_OBJECTIVE * yardsticks.objective_size, MOST_FLOOR * yardsticks.objective_unit
         )
+
+    @cached_property
+    def _entry_units(self) -> Vector:
+        return self._entry_ratios(self.yardsticks.units)
 
     def row_sizes(self, point: Point) -> RowSizes:
         if point.row_sizes is None:
@@ -206,6 +213,10 @@ class Conditions:
         magnitudes = np.maximum(np.abs(point.x), VANISHED * self.yardsticks.sizes)
         terms = float(np.abs(point.gradient).dot(magnitudes))
         return max(abs(point.f), terms, self._least_objective, 1e-300)
+
+    def has_vanished(self, point: Point) -> bool:
+        """Whether the objective is below the floor of F."""
+        return abs(point.f) < self._least_objective
 
     def distances(self, point: Point, r: Vector) -> Vector:
         """How far each variable and row is from the bound that its multiplier presses it to."""
@@ -237,6 +248,7 @@ class Conditions:
         moved_by_rounding = bend(np.maximum(np.abs(point.x), VANISHED * s))
         # A linear solve also spreads the rounding of the largest terms over all the variables.
         rounding = self._noise * (force + moved_by_rounding) + EPSILON * largest(force * s) / s
+        rounding += self._difference_noise * (force + self.objective_size(point) / s)
         sizes[:n] = np.maximum(sizes[:n] - rounding, 0.0)
         return Optimality(absolute, self._absolute_error(point, sizes, distance) <= tolerance)
 
@@ -254,7 +266,7 @@ class Conditions:
         top = largest(prices[n:])
         if top > 1.0:
             # An entry counts even as it vanishes, as it does at a cusp, where multipliers diverge.
-            entries = np.maximum(np.abs(point.jacobian) / self._entry_ratios(units), 1.0)
+            entries = np.maximum(np.abs(point.jacobian) / self._entry_units, 1.0)
             shares = 1.0 / clip(self._transposed_times(entries, prices[n:]), 1.0, top)
             # A row's multiplier matters as much as it does to the row's variables.
             prices *= np.concatenate((shares, clip(self._times(entries, shares), 1.0 / top, 1.0)))
@@ -268,7 +280,9 @@ class Conditions:
         s = np.maximum(np.abs(point.x), self.yardsticks.sizes)
         objective = max(self.objective_size(point), VANISHED_OBJECTIVE * float(curvature.dot(s)))
         # What pulls on the objective can move until a bound or its curvature stops it.
-        earnest = sizes[n:] * (sizes[n:] * rows.reach > tolerance * objective)
+        # Multipliers pass on that pull, unless they are slight or the gradient has none to pass on.
+        has_pull = (np.abs(point.gradient) > tolerance * curvature).any()
+        earnest = sizes[n:] * (sizes[n:] * rows.reach > tolerance * objective) * has_pull
         is_pulled = np.abs(point.gradient) + self._transposed_times(np.abs(point.jacobian), earnest)
         newton = np.where(is_pulled > 0, sizes[:n] / (curvature + 1e-300), 0.0)
         moves = np.concatenate((s * np.maximum(newton, 1.0), rows.reach))

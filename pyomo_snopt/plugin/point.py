@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyomo.core.staleflag import StaleFlagManager
 
+from pyomo_snopt.compiler import slots
 from pyomo_snopt.plugin.suffixes import COLUMN_SUFFIXES, ROW_SUFFIXES
 
 if TYPE_CHECKING:
@@ -50,8 +51,7 @@ class Point:
     def load(self, suffixes: dict[str, Any]) -> None:
         """Do what Pyomo's own loading does, without a dictionary per component."""
         StaleFlagManager.mark_all_as_stale()
-        for variable, value in zip(self.variables, self.values):
-            variable.set_value(value, True)
+        slots.set_values(self.variables, self.values)
         StaleFlagManager.mark_all_as_stale(delayed=True)
         for suffix in suffixes.values():
             suffix.clear()

@@ -37,6 +37,8 @@ PULL_PER_BARRIER, MOST_PULL = 0.1, 1e3
 def in_user_units(source: Source) -> Model:
     """The model with the factors that came with the problem, and no others."""
     yardsticks = source.yardsticks
+    if source.problem.scale_factors is None and yardsticks.objective_unit == 1.0:
+        return Model(source, yardsticks.units, 1.0)
     weight = float(power_of_two(np.array(1.0 / yardsticks.objective_unit)))
     return Model(source, power_of_two(1.0 / yardsticks.units), weight)
 

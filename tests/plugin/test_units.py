@@ -164,3 +164,59 @@ def test_random_units_change_nothing(solver, known, seed):
         point = [value * unit for value, unit in zip(values(m), units, strict=True)]
         duals = [m.dual[row] * unit / weight for row, unit in zip(m.rows.values(), row_units)]
         assert point + duals == approx(answer, abs=1e-4)
+
+
+def test_an_equation_as_large_as_the_infinite_bound_keeps_both_sides(solver):
+    """The carriers of a doped semiconductor."""
+    rows = lambda x: [x[0] * x[1] == 1e20, x[0] == x[1] + 1e16]  # noqa: E731
+    m = model_of([1e10, 1e10], None, rows, [(0, None)] * 2)
+    assert pyo.check_optimal_termination(solver.solve(m))
+    assert values(m) == approx([1e16, 1e4], rel=1e-5)
+
+
+def test_nanomolar_binding_from_a_start_of_ones(solver):
+    def rows(x):
+        return [x[0] * x[1] == 1e-10 * x[2], x[0] + x[2] == 1e-9, x[1] + x[2] == 5e-10]
+
+    m = model_of([1, 1, 1], None, rows, [(0, None)] * 3)
+    assert pyo.check_optimal_termination(solver.solve(m))
+    assert m.x[2].value == approx((1.6e-9 - math.sqrt(1.6e-9**2 - 2e-18)) / 2, rel=1e-5)
+
+
+def test_picowatts_are_shared_out_from_a_start_of_ones(solver):
+    def capacity(x):
+        return -sum(
+            1e7 * pyo.log(1 + p / (n * 1e-12)) for p, n in zip(x, [1, 2, 3, 9], strict=True)
+        )
+
+    m = model_of([1] * 4, capacity, lambda x: [sum(x) <= 6e-12], [(0, None)] * 4)
+    assert solver.solve(m).solver.id == 1
+    assert values(m) == approx([3e-12, 2e-12, 1e-12, 0], abs=1e-16)
+
+
+def test_a_huge_objective_within_bounds_is_not_unbounded(solver):
+    m = model_of([1, 1], lambda x: -x[0] * x[1], lambda x: [sum(x) <= 1e9], [(0, None)] * 2)
+    assert solver.solve(m).solver.id == 1
+    assert values(m) == approx([5e8, 5e8], rel=1e-5)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-5, 1.0])
+def test_a_black_box_is_differenced_in_its_own_units(solver, unit):
+    m = model_of([unit], None, lambda x: [])
+    m.box = pyo.ExternalFunction(lambda x: -x / unit / (9 + (x / unit) ** 2))
+    m.cost = pyo.Objective(expr=m.box(m.x[0]))
+    assert solver.solve(m).solver.id == 1
+    assert values(m) == approx([3 * unit], rel=1e-4)
+
+
+def test_function_precision_sets_the_differences_and_the_floor_of_a_noisy_black_box(solver):
+    def volume(r, h):
+        return math.pi * r * r * h * (1 + 1e-6 * math.sin(1e9 * (r + 2.3 * h)))
+
+    m = model_of([1, 1], lambda x: x[0] * (x[0] + x[1]), lambda x: [], [(0.01, None)] * 2)
+    m.volume = pyo.ExternalFunction(volume)
+    m.rows.add(m.volume(m.x[0], m.x[1]) == 1)
+    results = solver.solve(m, options={"Function precision": 1e-6})
+    assert results.solver.id == 1
+    assert results.solver.major_iterations < 100
+    assert m.x[0].value == approx((2 * math.pi) ** (-1 / 3), rel=1e-2)

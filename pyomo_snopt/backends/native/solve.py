@@ -60,7 +60,10 @@ class NativeSolve:
             problem = replace(problem, functions=rays.NoFunctions())
         self._library, self._problem, self._start, self._options = library, problem, start, options
         self._routine, self._with_names = output.routine, output.print_stream is not None
-        self._form = Form(problem, min(options.get("Infinite bound"), np.finfo(float).max))
+        bounds = np.abs(np.concatenate((problem.lower, problem.upper)))
+        beyond_all = 2 * float(bounds[np.isfinite(bounds)].max(initial=0.0))
+        self._infinite = min(max(options.get("Infinite bound"), beyond_all), np.finfo(float).max)
+        self._form = Form(problem, self._infinite)
         self._logs = Logs(library, output)
         deadline = perf_counter() + (options.get("Time limit") or math.inf)
         self._callbacks = Callbacks(self._form, start.x, self._logs, monitor, deadline)
@@ -94,7 +97,10 @@ class NativeSolve:
         calls = [(key, options.get(key)) for key in (*FEASIBILITY, OPTIMALITY)]
         if not needs_verifying(self._problem, options):
             calls.append(("Verify level", -1))
-        return calls + options.for_library()
+        calls += options.for_library()
+        if self._infinite > options.get("Infinite bound"):
+            calls.append(("Infinite bound", self._infinite))
+        return calls
 
     def _vetted(self, driver: Driver, result: Exit) -> tuple[Exit, int, str]:
         claim, tightenings = result.info, list(TIGHTENINGS)

@@ -42,9 +42,11 @@ WEAK_PIVOT, PIVOT_ROUNDING = 1e3, 1e-15
 #: Spoiled factors multiply the regularization by this, up to the limit. It then decays.
 CAUTION_GROWTH, MOST_CAUTION, CAUTION_DECAY = 10.0, 1e4, 0.7
 #: Rows that are only nearly dependent get this share of theirs, which then grows back by degrees.
-LEAST_ROW_SHARE, ROW_SHARE_GROWTH = 1e-2, 1.3
+LEAST_ROW_SHARE, SHARE_GROWTH = 1e-2, 1.3
 #: Meanwhile solves are refined to this accuracy, or for as long as that gains.
 UTMOST = 1e-13
+#: The variables' share is cut by this factor at a time, down to the second figure.
+FLAT_CUT, LEAST_FLAT_SHARE = 1e-2, 1e-8
 #: As the accuracy of a solve, this asks for no refinement at all.
 ROUGH = math.inf
 #: Curvature below this share of the largest counts as none.
@@ -70,12 +72,13 @@ class KKT:
         self.seconds = 0.0
         #: A multiplier on the regularization, raised when rounding has spoiled the factors.
         self._caution = 1.0
-        self._row_share = 1.0
+        #: What is left of the usual regularization of the rows and of the variables.
+        self._row_share = self.flat_share = 1.0
 
     @contextmanager
     def in_use(self, check_time: Callable[[], None], note: Callable[[str], None]) -> Iterator[None]:
         """Serve one solve. Nothing that an earlier one found out may change its path."""
-        self.seconds, self._caution, self._row_share = 0.0, 1.0, 1.0
+        self.seconds, self._caution, self._row_share, self.flat_share = 0.0, 1.0, 1.0, 1.0
         self._check_time, self._note = check_time, note
         try:
             with ExitStack() as self._undo:
@@ -112,7 +115,8 @@ class KKT:
         self._matrix.load(curvature.entries, jacobian)
         self._factored: bytes | None = None
         self._caution = max(1.0, CAUTION_DECAY * self._caution)
-        self._row_share = min(1.0, ROW_SHARE_GROWTH * self._row_share)
+        self._row_share = min(1.0, SHARE_GROWTH * self._row_share)
+        self.flat_share = min(1.0, SHARE_GROWTH * self.flat_share)
         self.hessian_diagonal = np.zeros(n)
         self.hessian_diagonal[self._diagonal_columns] = curvature.entries[self._on_diagonal]
         self._diagonal_sizes = np.abs(self.hessian_diagonal)
@@ -197,6 +201,10 @@ class KKT:
         """
         self._row_share = LEAST_ROW_SHARE
 
+    def regularize_variables_less(self) -> None:
+        """Answer steps that crawl along a flat direction, as the proximal term lets them."""
+        self.flat_share = max(FLAT_CUT * self.flat_share, LEAST_FLAT_SHARE)
+
     def solve(self, rhs: Vector, accuracy: float = ACCURACY) -> Vector:
         """Solve with the last factors, to a relative residual of `accuracy` if possible."""
         began = perf_counter()
@@ -235,9 +243,10 @@ class KKT:
     ) -> tuple[Vector, bool]:
         """Return it, and whether some variable's pivot consists of little else."""
         if self.is_dense:
-            flat = DENSE_FLAT * self._diagonal_sizes + DENSE_FLAT_REFERENCE * self.reference
+            flat = DENSE_FLAT * self._diagonal_sizes
+            flat += DENSE_FLAT_REFERENCE * self.flat_share * self.reference
             return np.concatenate((flat, -DENSE_DEPENDENT * compliance)), False
-        flat = (SPARSE_FLAT if self.m else ROWLESS_FLAT) * stiffness
+        flat = max(SPARSE_FLAT * self.flat_share * bool(self.m), ROWLESS_FLAT) * stiffness
         pivots = np.abs(self.hessian_diagonal + diagonal[: self.n]) + flat
         rows = SPARSE_DEPENDENT * self._row_share * compliance
         weak = bool(np.count_nonzero(pivots < WEAK_PIVOT * flat))

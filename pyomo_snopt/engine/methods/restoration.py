@@ -28,7 +28,7 @@ from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import Vector
 
 #: There is no step when it promises less than this share of the cost.
-NO_PROMISE = 1e-8
+NO_PROMISE = 1e-10
 #: The violation is at a minimum when no variable would gain this share of it by moving as far as
 #: its size, its bounds and the rows' curvature allow.
 STATIONARY = 1e-3

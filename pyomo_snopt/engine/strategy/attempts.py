@@ -16,20 +16,26 @@ from pyomo_snopt.engine.methods.newton.system import SquareSystem
 from pyomo_snopt.engine.methods.restoration import Restoration
 from pyomo_snopt.engine.methods.sqp.method import SQP
 from pyomo_snopt.engine.methods.sqp.state import State
-from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
-from pyomo_snopt.engine.progress import Progress
+from pyomo_snopt.engine.outcome import VERDICTS, Iterate, Outcome, Status
+from pyomo_snopt.engine.progress import Halt, Progress
 from pyomo_snopt.engine.strategy.first_step import state_near_solution
 from pyomo_snopt.engine.strategy.starts import CannotStart, Starts
 from pyomo_snopt.engine.termination.pace import first_patience
+from pyomo_snopt.info import Info
 from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import AT_LOWER, AT_UPPER, Mask, Start, Vector
 from pyomo_snopt.scaling import factors
+from pyomo_snopt.scaling.anchors import anchored_sizes
 from pyomo_snopt.scaling.model import Model
 
 Method = SQP | Barrier | Newton | Restoration
 
 #: How often one turn of an attempt may change its scaling.
 RESCALINGS = 20
+#: How often a solve may begin again because its sizes were overstated.
+RESIZINGS = 4
+#: Further from the rows than this scaled violation, small terms say only that the start was poor.
+NEAR_ROWS = 1e-2
 #: Derivatives at a poor point can mislead, so they change a size by this factor at most.
 SIZE_CHANGE = 100.0
 #: When the objective's weight changes by this factor, the barrier method needs a fresh mu.
@@ -50,7 +56,7 @@ class Attempt:
         #: The work allowed without progress.
         self.patience = first_patience(attempts.inequalities, attempts.progress)
         self.turns = 0
-        self.is_follower = self.skipped_barrier = False
+        self.is_follower = self.skipped_barrier = self.was_elastic = False
 
     @property
     def is_paused(self) -> bool:
@@ -60,7 +66,7 @@ class Attempt:
     def has_point(self) -> bool:
         """Whether it has ended at a point that another attempt could go on from."""
         iterate = self.outcome.iterate
-        has_run_off = self._attempts.progress.best is None and iterate.is_far
+        has_run_off = self._attempts.progress.best is None and iterate.may_hide_violations
         return not (math.isnan(iterate.point.f) or has_run_off)
 
     def run(self, minors: float = math.inf) -> Outcome:
@@ -70,19 +76,26 @@ class Attempt:
         self.turns += 1
         progress.end_of_turn = progress.minors + minors
         try:
-            self.outcome = self._turn()
+            self.outcome = self._turn(self.method or self._begin())
         except CannotStart as refusal:
             self.outcome = refusal.outcome
+        if self.outcome.status is not Status.OPTIMAL:
+            self._attempts.starts.restore_sizes()
         return self.outcome
 
-    def _turn(self) -> Outcome:
-        method, rescalings, reweightings = self.method or self._begin(), 0, 0
+    def _turn(self, method: Method) -> Outcome:
+        rescalings = reweightings = 0
         while True:
             self.method, self._attempts.latest = method, method.context
             method.pace.allow(self.patience)
             outcome = method.run()
+            self.was_elastic |= isinstance(method, Barrier) and method.was_elastic
             if outcome.status is Status.HANDS_OVER:
                 method = _finishing(method, outcome.iterate)
+            elif resized := self._attempts.resized(outcome):
+                if outcome.status is Status.OPTIMAL:
+                    return self._refined(outcome, resized)
+                method = resized
             elif outcome.status is Status.OUTGROWN and rescalings < RESCALINGS:
                 rescalings += 1
                 method = self._attempts.rescaled(method, outcome.iterate)
@@ -91,6 +104,23 @@ class Attempt:
                 method = self._attempts.reweighted(outcome.iterate)
             else:
                 return outcome
+
+    def _refined(self, optimum: Outcome, resized: Method) -> Outcome:
+        """The optimum stands if the finer scale leads nowhere: it may be a modeler's epsilon."""
+        attempts, method, best = self._attempts, self.method, self._attempts.progress.best
+        latest = attempts.latest
+        try:
+            outcome = self._turn(resized)
+            is_rougher = outcome.iterate.is_at_floor and optimum.iterate.is_optimal
+            if outcome.status in (*VERDICTS, Status.INFEASIBLE) and not is_rougher:
+                return outcome
+        except Halt as halt:
+            if halt.info == Info.STOPPED_BY_MONITOR:
+                raise
+        self.method, attempts.latest, attempts.progress.best = method, latest, best
+        attempts.starts.restore_sizes()
+        attempts.progress.return_to(optimum.iterate)
+        return optimum
 
 
 def _misses_by_a_hair(outcome: Outcome) -> bool:
@@ -107,9 +137,8 @@ def _finishing(method: Method, iterate: Iterate) -> SQP:
     if iterate.is_feasible:
         _relax_linear_rows(context, iterate.point)
     states = iterate.states if is_warm else context.states_at(iterate.point)
-    return SQP(
-        context, State(iterate.point, iterate.y * context.model.has_objective, states, is_warm)
-    )
+    y = iterate.y * context.model.has_objective
+    return SQP(context, State(iterate.point, y, states, is_warm, is_warm and iterate.is_optimal))
 
 
 def _relax_linear_rows(context: Context, point: Point) -> None:
@@ -133,6 +162,7 @@ class Attempts:
         self.inequalities = int(np.count_nonzero(is_bounded & (model.lower < model.upper)))
         #: The context of the method that ran last.
         self.latest: Context | None = None
+        self._resizings = 0
 
     def newton(self, system: SquareSystem, by_blocks: bool) -> Attempt:
         starts = self.starts
@@ -149,8 +179,8 @@ class Attempts:
             return None
         return Attempt(self, lambda: Newton(context, point, system, by_blocks=False))
 
-    def barrier(self, point: Point) -> Attempt:
-        return Attempt(self, lambda: self._cold_barrier(point))
+    def barrier(self, point: Point, is_patient: bool = False) -> Attempt:
+        return Attempt(self, lambda: self._cold_barrier(point, None, is_patient))
 
     def sqp(self, point: Point) -> Attempt:
         return Attempt(self, lambda: self._cold_sqp(point))
@@ -171,13 +201,18 @@ class Attempts:
         sizes = None if trusts_sizes else np.maximum(np.abs(first.x), 1.0)
         return Attempt(self, lambda: self._cold_sqp(self.starts.nudged(first, distance), sizes))
 
-    def sqp_with_swapped_magnitudes(self, optimum: Iterate, chosen: Mask) -> Attempt:
-        """From an optimum with some variables moved, and all the others' states kept."""
+    def sqp_from_moved(
+        self, optimum: Iterate, moved: Point, chosen: Mask, is_edge: bool = False
+    ) -> Attempt:
+        """From an optimum with some variables moved, and all the others' states kept.
+
+        At the edge of a plateau, their new values are their sizes too.
+        """
 
         def begin() -> SQP:
-            starts = self.starts
-            moved = starts.with_swapped_magnitudes(starts.point_of(optimum), chosen)
-            context, point = starts.scaled_at(moved)
+            sizes = np.maximum(self.starts.sizes, np.abs(moved.x))
+            sizes = np.where(chosen & is_edge & (moved.x != 0), np.abs(moved.x), sizes)
+            context, point = self.starts.scaled_at(moved, sizes)
             states = optimum.states.copy()
             states[: len(chosen)][chosen] = 0
             return SQP(context, State(point, np.zeros(context.model.m), states))
@@ -204,14 +239,37 @@ class Attempts:
             context, point = starts.scaled_at(point, sizes, self.inequalities)
             change = context.model.weight / iterate.model.weight
             if 1 / NEW_OBJECTIVE < change < NEW_OBJECTIVE:
-                return Barrier(context, point, starts.needs_linear_rows, method)
-            return self._cold_barrier(starts.point_of(iterate), sizes)
+                return Barrier(context, point, starts.needs_linear_rows, method, method.is_patient)
+            return self._cold_barrier(starts.point_of(iterate), sizes, method.is_patient)
         context, point = starts.scaled_at(point, sizes)
         if isinstance(method, Restoration):
             return Restoration(context, point)
         context.hessian.recall(method.context.hessian.learned())
         y = context.model.adopt_multipliers(iterate.y, iterate.model)
         return SQP(context, State(point, y, iterate.states))
+
+    def resized(self, outcome: Outcome) -> Method | None:
+        """Begin again at this point if its sizes were overstated, unless it is optimal anyway."""
+        starts, iterate = self.starts, outcome.iterate
+        if outcome.status is Status.UNBOUNDED or self._resizings >= RESIZINGS:
+            return None
+        is_near = largest(iterate.point.shortfall) <= NEAR_ROWS and not math.isnan(iterate.point.f)
+        if not (is_near and self.progress.settings.scale):
+            return None
+        sizes = anchored_sizes(iterate.model, iterate.point, iterate.y)
+        if sizes is None:
+            return None
+        point = starts.point_of(iterate)
+        starts.lower_sizes(point, sizes * (starts.model.scale / iterate.model.scale)[: len(sizes)])
+        context, scaled = starts.scaled_at(point)
+        y = context.model.adopt_multipliers(iterate.y, iterate.model)
+        judged = context.iterate(scaled, y, iterate.states)
+        if outcome.status is Status.OPTIMAL and (judged.is_optimal or judged.is_at_floor):
+            return None
+        self._resizings += 1
+        self.progress.flags += "s"
+        self.progress.best = None if not judged.is_feasible else self.progress.best
+        return SQP(context, State(scaled, y, context.states_at(scaled), is_warm=False))
 
     def reweighted(self, iterate: Iterate) -> SQP:
         """Scale up the rows that fail the test, so that the others take what cannot be met."""
@@ -224,10 +282,10 @@ class Attempts:
         self.progress.flags += "s"
         return SQP(context, State(point, np.zeros(model.m), context.states_at(point)))
 
-    def _cold_barrier(self, point: Point, sizes: Vector | None = None) -> Barrier:
+    def _cold_barrier(self, point: Point, sizes: Vector | None, is_patient: bool) -> Barrier:
         starts = self.starts
         context, inside = starts.scaled_at(starts.interior(point), sizes, self.inequalities)
-        return Barrier(context, inside, starts.needs_linear_rows)
+        return Barrier(context, inside, starts.needs_linear_rows, None, is_patient)
 
     def _cold_sqp(self, point: Point, sizes: Vector | None = None) -> SQP:
         context, point = self._on_linear_rows(point, sizes)

@@ -2,7 +2,8 @@
 
     A paused attempt is nearly feasible and has a lower objective. It resumes.
     The optimum is degenerate (`termination.degeneracy`). SQP starts with the idle variables moved.
-    The start looked like a solution, but SQP met negative curvature. The barrier method has a try.
+    The start looked like a solution, but SQP met negative curvature, or it was all zeros in
+    a problem that may not be convex. The barrier method has a try.
 
 The lower optimum wins. A limit that is reached meanwhile does not take the first one away.
 """
@@ -69,7 +70,14 @@ def _new_challengers(context: Context, winner: Attempt, attempts: Attempts) -> I
     iterate = winner.outcome.iterate
     if attempts.progress.majors_left <= 1:
         return
-    if (chosen := variables_in_doubt(context, iterate)).any():
-        yield attempts.sqp_with_swapped_magnitudes(iterate, chosen)
-    if winner.skipped_barrier and context.inertia.was_needed:
+    starts, doubts = attempts.starts, variables_in_doubt(context, iterate)
+    if doubts.in_products.any():
+        moved = starts.with_swapped_magnitudes(starts.point_of(iterate), doubts.in_products)
+        yield attempts.sqp_from_moved(iterate, moved, doubts.in_products)
+    elif doubts.on_plateaus.any() and (
+        edge := starts.off_plateau(starts.point_of(iterate), doubts.on_plateaus)
+    ):
+        yield attempts.sqp_from_moved(iterate, edge, doubts.on_plateaus, is_edge=True)
+    is_blank = not (starts.first.x.any() or context.kkt.is_convex)
+    if winner.skipped_barrier and (context.inertia.was_needed or is_blank):
         yield attempts.barrier(attempts.starts.first)

@@ -12,7 +12,8 @@ minimum of the violation that seems global (`termination.convexity`).
          the leader from the user's start. That is the barrier method if there are inequalities and
          second derivatives and the start is not near a solution (`first_step`), and else SQP;
          if no point has met the rows yet, Newton's method with the surplus variables held;
-         the other of the two, from the leader's point if that is better than the start.
+         the other of the two, from the leader's point if that is better than the start;
+         if the rows are still unmet and have turned elastic, a barrier method that waits longer.
     2. Rounds. The paused attempts that are still in the race (`standings`) resume, with three
        times their patience. One that then stalls is followed up as the leader was.
        After a round, a reserve starts, unless a feasible point is known and something resumed:
@@ -38,6 +39,8 @@ from pyomo_snopt.problem import Start
 
 #: A resumed attempt has this many times its last patience.
 PATIENCE_GROWTH = 3
+#: With BFGS a stall near an optimum may be the matrix's fault, so only this many end the solve.
+BFGS_NEAR_MISSES = 3
 #: The random reserves start this far from the user's start, as shares of the variables' sizes.
 NEARBY, AFAR = 0.1, 1.0
 
@@ -65,8 +68,15 @@ class Portfolio:
             return False
         if outcome.status is Status.INFEASIBLE and self._progress.best is None:
             return seems_global_minimum(method.context, outcome.iterate)
-        has_stalled = outcome.status is Status.STALLED and isinstance(method, SQP)
-        return has_stalled and outcome.iterate.is_nearly_optimal
+        near_misses = [
+            a
+            for a in self._standings.attempts
+            if a.outcome.status is Status.STALLED
+            and isinstance(a.method, SQP)
+            and a.outcome.iterate.is_nearly_optimal
+        ]
+        enough = 1 if method.context.hessian.is_exact else BFGS_NEAR_MISSES
+        return attempt in near_misses and len(near_misses) >= enough
 
     def _turns(self) -> Iterator[Attempt]:
         """The attempts in the order of running. Each has run when the next is asked for."""
@@ -76,6 +86,8 @@ class Portfolio:
         if self._progress.best is None and (simulation := self._attempts.simulation()):
             yield simulation
         yield self._follower(leader) or other
+        if self._progress.best is None and any(a.was_elastic for a in self._standings.attempts):
+            yield self._attempts.barrier(self._starts.first, is_patient=True)
         reserves = self._reserves(other)
         while True:
             resumed = self._standings.still_in_the_race()
@@ -98,6 +110,7 @@ class Portfolio:
             yield self._attempts.newton(system, by_blocks=True)
         if self._start.kind != "cold":
             yield self._attempts.warm(self._start)
+            self._starts.doubt_known_sizes()
 
     def _leader_and_other(self) -> tuple[Attempt, Attempt]:
         attempts, first = self._attempts, self._starts.first

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_snopt.arrays import clip
-from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.context import QP_SHARE, Context
 from pyomo_snopt.engine.kkt import KKT
 from pyomo_snopt.engine.kkt.sides import inner_bounds
 from pyomo_snopt.engine.methods.projection import Projection, project
@@ -28,6 +28,8 @@ PUSHES = (1e-2, 1e-5)
 MOST_PUSH = 0.1
 #: A variable is small below this share of its typical size.
 SMALL = 1e-2
+#: A plateau ends where the objective has changed by this share, within so many powers of ten.
+PLATEAU_EDGE, PLATEAU_DECADES = 1e-3, 12
 
 
 class CannotStart(Exception):
@@ -43,6 +45,8 @@ class Starts:
         has_both = model.nonlinear_columns > 0 and model.m > model.nonlinear_rows
         self.needs_linear_rows = has_both and model.problem.functions.needs_linear_rows
         self._linear_rows_have_held = False
+        #: The variables' typical sizes: those in use, and those found at the first point.
+        self.sizes = self.first_sizes = np.ones(model.n)
 
     def prepare(self, known_sizes: Vector | None) -> None:
         """Find a first point where all is defined, and the variables' sizes if they are unknown."""
@@ -50,14 +54,30 @@ class Starts:
         point = None if self.needs_linear_rows else model.evaluate_fully(self.x)
         if point is None:
             self._reference = model.linear_part(self.x)
-            self.sizes = factors.sizes_at(model, self._reference)
-            factors.calibrate(model, self._reference, self.sizes)
+            self._set_sizes(self._reference, factors.sizes_at(model, self._reference))
             point = self._defined_near(self.x)
         self.first = self._reference = point
-        self.sizes = factors.sizes_at(model, point) if known_sizes is None else known_sizes
-        factors.calibrate(model, point, self.sizes)
-        self.__dict__.pop("_linear_context", None)
+        self.first_sizes = factors.sizes_at(model, point) if known_sizes is None else known_sizes
+        self._set_sizes(point, self.first_sizes)
         self._progress.latest = unmeasured(model, point)
+
+    def doubt_known_sizes(self) -> None:
+        """The model may have changed much since the solve that they came from."""
+        self.first_sizes = factors.sizes_at(self.model, self.first)
+        self.restore_sizes()
+
+    def lower_sizes(self, point: Point, sizes: Vector) -> None:
+        """Scale and judge by these sizes for now, where they are the smaller."""
+        self._set_sizes(point, np.minimum(self.sizes, sizes))
+
+    def restore_sizes(self) -> None:
+        if self.sizes is not self.first_sizes:
+            self._set_sizes(self.first, self.first_sizes)
+
+    def _set_sizes(self, point: Point, sizes: Vector) -> None:
+        self.sizes = sizes
+        factors.calibrate(self.model, point, sizes)
+        self.__dict__.pop("_linear_context", None)
 
     def scaled_at(
         self, point: Point, sizes: Vector | None = None, barriers: int = 0
@@ -78,7 +98,7 @@ class Starts:
         return self.model.adopt(iterate.point, iterate.model)
 
     def on_linear_rows(self, point: Point) -> Point:
-        if not point.shortfall[self.model.nonlinear_rows :].any():
+        if self._meets_linear_rows(point):
             self._linear_rows_have_held = True
             return point
         x = self._projected(point.x)
@@ -119,6 +139,29 @@ class Starts:
         moved = origin + inwards * sizes * np.where(is_small, 1.0, SMALL)
         x = model.inside_bounds(np.where(chosen, moved, point.x))
         return model.evaluate_fully(self._projected(x) if self.needs_linear_rows else x) or point
+
+    def off_plateau(self, point: Point, chosen: Mask) -> Point | None:
+        """Shrink the chosen variables tenfold until the objective responds, if no row does."""
+        model = self.model
+        origin = model.inside_bounds(np.zeros(model.n))
+        noticed = PLATEAU_EDGE * model.conditions.objective_size(point)
+        for power in range(1, 1 + PLATEAU_DECADES):
+            x = np.where(chosen, origin + 0.1**power * (point.x - origin), point.x)
+            trial = model.evaluate(self._projected(x) if self.needs_linear_rows else x)
+            if trial is None or self.violation(trial) > self.violation(point) + PLATEAU_EDGE:
+                return None
+            if abs(trial.f - point.f) > noticed:
+                return trial if model.differentiate(trial) else None
+        return None
+
+    def _meets_linear_rows(self, point: Point) -> bool:
+        linear = slice(self.model.nonlinear_rows, None)
+        if not point.shortfall[linear].any():
+            return True
+        conditions = self.model.conditions
+        return bool(
+            (conditions.violations(point) <= QP_SHARE * conditions.tolerances)[linear].all()
+        )
 
     def _defined_near(self, x: Vector, must_project: bool = False) -> Point:
         """The linear rows often keep the functions defined, so they are tried first."""

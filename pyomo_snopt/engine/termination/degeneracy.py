@@ -8,6 +8,8 @@ on terms of higher order, or on which of its equally good values the variable ha
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pyomo_snopt.engine.context import Context
@@ -19,28 +21,27 @@ from pyomo_snopt.scaling.model import Model
 #: A variable is idle if a move by its own size changes the Lagrangian by less than this share of
 #: the objective's size, to second order.
 IDLE = 1e-8
-#: An idle variable this many times its size may be on a plateau, as k is in exp(-k t).
-STRAYED = 10.0
 #: A second difference is taken with this share of the first one's step.
 SHORTER = 0.1
 
 
-def variables_in_doubt(context: Context, iterate: Iterate) -> Mask:
-    """The idle variables, and the vanished ones that multiply them.
+class Doubts(NamedTuple):
+    #: If an idle variable or its partner in a product has vanished: all such, and the idle ones.
+    in_products: Mask
+    #: The idle variables that have not vanished. They may be on a plateau, as k is in exp(-k t).
+    on_plateaus: Mask
 
-    With none vanished or strayed, the idle ones simply do not matter, and none is in doubt.
-    """
+
+def variables_in_doubt(context: Context, iterate: Iterate) -> Doubts:
     model, point, n = context.model, iterate.point, context.model.n
-    yardsticks = model.conditions.yardsticks
     is_open = (np.arange(n) < model.nonlinear_columns) & (model.lower < model.upper)[:n]
-    distances = np.abs(point.x - model.inside_bounds(np.zeros(n))) / yardsticks.sizes
-    has_vanished, has_strayed = is_open & (distances <= VANISHED), is_open & (distances > STRAYED)
-    if not (has_vanished | has_strayed).any():
-        return has_vanished
     idle = _idle_variables(context, iterate, is_open)
+    if not idle.any():
+        return Doubts(idle, idle)
+    distances = np.abs(point.x - model.inside_bounds(np.zeros(n)))
+    has_vanished = is_open & (distances <= VANISHED * model.conditions.yardsticks.sizes)
     vanished = has_vanished & (idle | _partners(model, idle))
-    chosen: Mask = (idle | vanished) & (vanished | (idle & has_strayed)).any()
-    return chosen
+    return Doubts((idle | vanished) & vanished.any(), idle & ~has_vanished)
 
 
 def _idle_variables(context: Context, iterate: Iterate, candidates: Mask) -> Mask:

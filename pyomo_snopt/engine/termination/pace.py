@@ -32,6 +32,8 @@ SHARE_OF_LIMIT = 0.1
 VIOLATION_LEFT, RESIDUAL_LEFT = 0.5, 0.1
 #: ...or gains this share of the objective, or of all that the attempt has gained.
 OBJECTIVE_GAIN = 0.05
+#: That counts as this share of the objective at least, or else any steady crawl would be progress.
+LEAST_GAINED = 1e-2
 #: The scaling is outgrown when a variable or a row's derivatives have changed by this factor.
 DRIFT = 1e3
 #: The drift is measured once in this many iterations.
@@ -103,6 +105,7 @@ class Pace:
             self._residual, found = residual, True
         if self._first_cost is None:
             self._first_cost = self._cost = cost
-        if self._cost - cost > max(OBJECTIVE_GAIN * min(abs(cost), self._first_cost - cost), 0.0):
+        gained = max(self._first_cost - cost, LEAST_GAINED * abs(cost))
+        if self._cost - cost > OBJECTIVE_GAIN * min(abs(cost), gained):
             self._cost, found = cost, True
         return found

@@ -14,6 +14,7 @@ from pyomo_snopt.engine.qp import QP
 from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import Vector
 from pyomo_snopt.scaling.model import Model
+from pyomo_snopt.settings import Settings
 
 #: The tolerance of the QP that finds a linear ray, and the least slope along the ray.
 RAY_TOLERANCE, LEAST_SLOPE = 1e-12, 1e-8
@@ -24,6 +25,8 @@ NEGLIGIBLE, ROUNDING = 1e-10, 1e-15
 STRAIGHT_OBJECTIVE, STRAIGHT_ROWS = 1e-6, 1e-9
 #: Each trial along such a step goes this many times as far.
 STRIDE = 100.0
+#: Near a pole, a step's share of the sizes is below this times its share of the objective.
+POLE = 1e-6
 
 
 class Unboundedness:
@@ -45,11 +48,36 @@ class Unboundedness:
         progress, model = self._context.progress, iterate.model
         if progress.best is not None and self._ray is not None:
             return Outcome(Status.UNBOUNDED, iterate, self._ray)
-        if not runs_away(model, iterate.point):
+        if not runs_away(model, iterate.point) or _is_blocked(model, iterate.point, step):
             return None
         if progress.best is not None:
             return Outcome(Status.UNBOUNDED, iterate, step)
         return Outcome(Status.STALLED, replace(iterate, is_feasible=False))
+
+
+def _is_blocked(model: Model, point: Point, step: Vector) -> bool:
+    """Whether a bound or row lies ahead, so that a huge objective may be a matter of units.
+
+    That does not count near a pole, where steps are minute, or against a limit that the user set.
+    """
+    settings = model.source.settings
+    limits = settings.unbounded_objective, settings.unbounded_step_size
+    if limits != (Settings.unbounded_objective, Settings.unbounded_step_size):
+        return False
+    gain, sizes = -float(point.gradient.dot(step)), model.conditions.yardsticks.sizes
+    if largest(step / np.maximum(sizes, np.abs(point.x))) < POLE * gain / abs(point.f):
+        return False
+    values = point.values
+    room = _room(model, point, step.copy(), model.lower - values, model.upper - values)
+    return room < np.inf or not gain > 0
+
+
+def _room(model: Model, point: Point, move: Vector, lower: Vector, upper: Vector) -> float:
+    """How many times the move fits within these bounds on the changes. Its rounding is zeroed."""
+    move[np.abs(move) < NEGLIGIBLE * largest(move)] = 0.0
+    change = np.concatenate((move, model.times(point.jacobian, move)))
+    change[model.n :][np.abs(change[model.n :]) < NEGLIGIBLE * largest(move)] = 0.0
+    return longest_within(np.zeros(len(change)), change, lower, upper)
 
 
 def may_be_unbounded(iterate: Iterate) -> bool:
@@ -103,11 +131,7 @@ def follow_ray(context: Context, point: Point, step: Step, qp: QP) -> Step:
     slope = float(point.gradient.dot(move))
     if step.was_cut or not slope < 0 or abs(best.f - point.f - slope) > -STRAIGHT_OBJECTIVE * slope:
         return step
-    move[np.abs(move) < NEGLIGIBLE * largest(move)] = 0.0
-    change = np.concatenate((move, model.times(point.jacobian, move)))
-    change[model.n :][np.abs(change[model.n :]) < NEGLIGIBLE * largest(move)] = 0.0
-    room = longest_within(np.zeros(len(change)), change, qp.lower, qp.upper)
-    length = STRIDE
+    room, length = _room(model, point, move, qp.lower, qp.upper), STRIDE
     while length < room and not runs_away(model, best):
         trial = model.evaluate(point.x + length * move)
         if trial is None or trial.f > point.f + 0.5 * length * slope:

@@ -88,3 +88,67 @@ def test_elastic_rows_keep_the_multipliers_of_complementarity_small():
     assert solution.info == 1
     assert "e" in case.flags
     assert abs(solution.pi).max() < 1e3
+
+
+def test_a_trace_species_is_not_left_at_the_barrier():
+    """Hydrogen in steam and excess oxygen at 1000 K, by least Gibbs energy in joules."""
+
+    def energy(n):
+        return -192600 * n[2] + sum(8314 * part * pyo.log(part / sum(n)) for part in n)
+
+    case = Case(
+        [1, 1, 1], energy, lambda n: [n[0] + n[2] == 2, 2 * n[1] + n[2] == 3], (1e-12, None)
+    )
+    assert case.solve().info == 1
+    assert case.x[0] == pytest.approx(2 * np.exp(-192600 / 8314) / np.sqrt(0.2), rel=0.02)
+
+
+@pytest.mark.parametrize("seed", [7, 20, 45, 54])
+def test_sqp_takes_over_where_the_iterates_linger(seed):
+    """The nearest solution of a complementarity problem. The barrier method alone needs over 35."""
+    rng = np.random.default_rng(seed)
+    matrix, offsets = rng.integers(-3, 4, (4, 6)), rng.integers(0, 4, 4)
+    targets = rng.integers(-2, 4, 6).tolist()
+
+    def rows(x):
+        slacks = matrix @ np.array(x, object) + offsets
+        return [row for s, v in zip(slacks, x, strict=False) for row in (s >= 0, s * v <= 0)]
+
+    def cost(x):
+        return sum((v - target) ** 2 for v, target in zip(x, targets, strict=True))
+
+    solution = Case([0] * 6, cost, rows, (0, None)).solve()
+    assert solution.info == 1
+    assert solution.major_iterations <= 25
+
+
+@pytest.mark.parametrize("seed", [76, 93, 123])
+def test_a_patient_run_follows_one_that_elastic_rows_led_astray(seed):
+    """Rate laws from a start of ones. The other attempts need over 250 iterations."""
+    rng = np.random.default_rng(seed)
+    terms, root = rng.integers(0, 8, (7, 5)), (10 ** rng.uniform(-1, 2, 8)).round(1).tolist()
+
+    def balances(x):
+        return [
+            x[a] * x[b] - x[c] * x[d] / (1 + x[e]) + x[k] for k, (a, b, c, d, e) in enumerate(terms)
+        ]
+
+    def rows(x):
+        return [left == right for left, right in zip(balances(x), balances(root), strict=True)]
+
+    solution = Case([1] * 8, lambda x: x[7], rows, (0, None)).solve()
+    assert solution.info == 1
+    assert solution.major_iterations <= 200
+
+
+def test_the_funnel_keeps_elastic_iterates_near_the_rows():
+    """Hald and Madsen's rational approximation of exp. Iterates that stray end at 2.6."""
+
+    def rows(x):
+        for t in np.linspace(-1, 1, 31).tolist():
+            error = (x[0] + x[1] * t) / (1 + x[2] * t + x[3] * t**2 + x[4] * t**3) - np.exp(t)
+            yield from (error <= x[5], -error <= x[5])
+
+    solution = Case([0] * 6, lambda x: x[5], rows).solve()
+    assert solution.info == 1
+    assert solution.objective < 0.04

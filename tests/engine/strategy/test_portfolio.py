@@ -80,3 +80,31 @@ def test_rows_that_can_spare_it_take_what_cannot_be_met():
     )
     assert case.solve().info == 1
     assert case.x == pytest.approx([1 + 5e-8], abs=1e-9)
+
+
+def test_a_rate_that_starts_on_a_plateau_is_found_five_decades_lower():
+    data = [(t, 250 * (1 - np.exp(-3e-6 * t))) for t in np.linspace(4e4, 9e5, 10).tolist()]
+
+    def misfit(x):
+        return sum((float(y) - x[0] * (1 - pyo.exp(-x[1] * t))) ** 2 for t, y in data)
+
+    case = Case([1, 1], misfit, bounds=(0, None))
+    assert case.solve().info == 1
+    assert case.x == pytest.approx([250, 3e-6], rel=1e-4)
+
+
+def test_a_corner_of_zeros_is_challenged_where_the_problem_is_not_convex():
+    case = Case([0], lambda x: 1e-3 * x[0] - x[0] ** 2, bounds=(0, 1))
+    assert case.solve().objective == pytest.approx(-0.999)
+
+
+@pytest.mark.parametrize("hessian", ["exact", "full memory"])
+def test_a_warm_start_recovers_from_sizes_that_are_far_too_small(hessian):
+    def can(volume, start):
+        rows = lambda x: [np.pi * x[0] ** 2 * x[1] >= volume]  # noqa: E731
+        return Case(start, lambda x: x[0] * (x[0] + x[1]), rows, (0, None))
+
+    small = can(1e-9, [1e-5, 1e-3]).solve(hessian=hessian)
+    large = can(1e3, [1, 1])
+    assert large.solve(Start(small.x[:2], "warm", memory=small.memory), hessian=hessian).info == 1
+    assert large.x[0] == pytest.approx((1e3 / 2 / np.pi) ** (1 / 3), rel=1e-4)

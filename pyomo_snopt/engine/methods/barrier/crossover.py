@@ -14,6 +14,9 @@ DAMPING = 1e-3
 ACTIVE_SET_STEPS = 8
 #: A step that promises this many times the negligible gain does more than reach the bounds.
 WORTH_FOLLOWING = 1e3
+#: A dual residual this large after the step shows a bound that repels, as that of x log x does. The
+#: solution is a trace just off it, which SQP finds from there.
+REPELLED = 1e-2
 
 
 def cross_over(context: Context, iterate: Iterate) -> Outcome:
@@ -39,11 +42,14 @@ def cross_over(context: Context, iterate: Iterate) -> Outcome:
     if not solution.solved:
         return kept
     # A point on the side of a sharp valley can pass the test. SQP follows the valley.
-    if -float(point.gradient.dot(solution.step)) > WORTH_FOLLOWING * context.negligible_gain(point):
+    worthwhile = WORTH_FOLLOWING * context.negligible_gain(point)
+    if -float(point.gradient.dot(solution.step)) > worthwhile:
         return Outcome(Status.HANDS_OVER, iterate)
     landed = model.evaluate_fully(landing(context, point, solution.step, solution.states))
     final = None if landed is None else context.iterate(landed, solution.y, solution.states)
-    if final is None or not final.is_optimal:
+    if final is not None and final.is_feasible and final.dual_residual > REPELLED:
+        return Outcome(Status.HANDS_OVER, final)
+    if final is None or not final.is_optimal or final.point.f > point.f + worthwhile:
         return kept
     context.progress.record(final, 1.0)
     return Outcome(Status.OPTIMAL, final)

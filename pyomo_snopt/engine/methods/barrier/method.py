@@ -4,13 +4,14 @@ For the barrier problem of `subproblem`, with t the slacks to the bounds and z t
 
     1. Stop if the duality gap is closed and the iterate is optimal, or has lingered. With an exact
        Hessian that needed no correction, cross over to an exact active set (`crossover`).
+       Hand over to SQP if the iterates are near a solution and have ceased to converge fast.
     2. Lower mu if the barrier problem is solved to within a multiple of mu.
     3. Factor the Newton system for t z = mu, correcting its inertia (`newton_system`).
     4. Try a predictor-corrector step, which chooses its own mu (Mehrotra, SIAM J. Optim. 2, 1992).
        If the filter refuses it, search along the plain Newton step (`line_search`).
     5. If steps stay short, raise mu or make the rows elastic (`safeguards`).
 
-Its only verdict is optimality. It hands over to SQP when it ends near a solution without one.
+Its only verdict is optimality. It hands over to SQP when it ends or lingers near a solution.
 """
 
 from __future__ import annotations
@@ -27,8 +28,8 @@ from pyomo_snopt.engine.methods.barrier.crossover import cross_over
 from pyomo_snopt.engine.methods.barrier.line_search import Found, LineSearch, to_boundary
 from pyomo_snopt.engine.methods.barrier.newton_system import NewtonSystem, first_multipliers
 from pyomo_snopt.engine.methods.barrier.safeguards import Remedy, Safeguards
-from pyomo_snopt.engine.methods.barrier.stuck_rows import StuckRows
 from pyomo_snopt.engine.methods.barrier.subproblem import BarrierProblem, Direction, Trial
+from pyomo_snopt.engine.methods.regularization import RegularizationWatch
 from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.termination.pace import Pace
 from pyomo_snopt.engine.termination.rays import may_be_unbounded
@@ -44,12 +45,17 @@ MU_SHARE, MU_POWER, LEAST_MU_SHARE = 0.2, 1.5, 0.01
 CONVEXITY_WAIT = 10
 #: The filter's ceiling is this many times SQP's.
 VIOLATION_ROOM = 100.0
+#: With elastic rows it falls with mu, to this many times the violation or the root of mu (a funnel:
+#: Gould and Toint, Math. Prog. 122, 2010). A small mu cannot steer the iterates back from afar.
+FUNNEL = 10.0
 #: Each z starts at one, or at less if t z would be more than this.
 LARGEST_FIRST_PRODUCT = 1e3
 #: Each t z stays within this factor of mu (their equation 16).
 CENTRALITY = 1e10
 #: An iterate with this residual is near a solution.
 NEAR = 1e-3
+#: There, so many steps may fail to cut it to the last share: about what SQP's first QP will cost.
+DENSE_LINGERING, SPARSE_LINGERING, FAST = 2, 20, 0.1
 #: The duality gap is closed at this many times the negligible gain. So many more steps may follow.
 CLOSED_GAP, STEPS_WITHOUT_GAP = 10.0, 4
 #: The share of the longest step at which a line search gives up.
@@ -77,9 +83,10 @@ class Barrier:
         point: Point,
         keeps_linear_rows: bool,
         earlier: Barrier | None = None,
+        is_patient: bool = False,
     ) -> None:
-        """`earlier` is a run in another scaling, to go on from."""
-        self.context, model = context, context.model
+        """`earlier` is a run in another scaling, to go on from. A patient run softens late."""
+        self.context, self.is_patient, model = context, is_patient, context.model
         problem = BarrierProblem(model, context.primal_tolerance(point), keeps_linear_rows)
         if earlier is None:
             current = problem.begin(point)
@@ -94,8 +101,13 @@ class Barrier:
         self._z: Vector = z
         violation = current.merit.violation
         self._filter = Filter(violation, VIOLATION_ROOM * context.settings.violation_limit)
-        self._safeguards, self._stuck_rows = Safeguards(problem), StuckRows(context.kkt)
+        self._safeguards, self._regularization = (
+            Safeguards(problem, is_patient),
+            RegularizationWatch(context.kkt),
+        )
         self.pace = Pace(context, point)
+        self._least_residual, self._slow_steps = np.inf, 0
+        self.was_elastic = False
         self._first_violation = max(violation, 1.0)
         self._length, self._iterations_at_mu, self._steps_without_gap = 0.0, 0, 0
 
@@ -110,9 +122,12 @@ class Barrier:
             if self._has_converged(iterate) or not self._lower_mu(error):
                 return self._conclude(iterate)
             progress.check_limits()
+            if self._lingers(iterate):
+                return Outcome(Status.HANDS_OVER, iterate)
             if status := Status.STALLED if may_be_unbounded(iterate) else self.pace.judge(iterate):
                 return Outcome(status, iterate)
-            self._stuck_rows.watch(iterate, self._length)
+            self._regularization.check_rows(iterate, self._length)
+            self._regularization.check_variables(iterate, self._length, error)
             self._length = self._step(multipliers, error)
             if not self._apply_safeguards():
                 return self._give_up(iterate)
@@ -137,6 +152,20 @@ class Barrier:
         self._steps_without_gap += 1
         has_lingered = self._steps_without_gap > STEPS_WITHOUT_GAP and len(self._z) > 0
         return iterate.is_optimal or iterate.is_at_floor or has_lingered
+
+    def _lingers(self, iterate: Iterate) -> bool:
+        """Near a degenerate solution this method converges slowly, and SQP does not."""
+        context, residual = self.context, iterate.residual
+        if residual < FAST * self._least_residual:
+            self._least_residual, self._slow_steps = residual, 0
+        # On a fine grid the scaled residuals are small from the start, so a large model must also
+        # be nearly feasible by the test.
+        is_dense = context.kkt.is_dense
+        self._slow_steps += residual <= NEAR and (is_dense or iterate.feasibility <= NEAR)
+        allowed = DENSE_LINGERING if is_dense else SPARSE_LINGERING
+        return (
+            self._slow_steps > allowed and context.hessian.is_exact and context.model.has_objective
+        )
 
     def _conclude(self, iterate: Iterate) -> Outcome:
         context = self.context
@@ -173,6 +202,9 @@ class Barrier:
                 return problem.mu > SMALLEST_MU
             share = max(min(MU_SHARE, problem.mu ** (MU_POWER - 1)), LEAST_MU_SHARE)
             self._set_mu(share * problem.mu)
+            if problem.penalty:
+                violation = self._current.merit.violation
+                self._filter = Filter(violation, FUNNEL * max(violation, problem.mu**0.5))
         return True
 
     def _step(self, multipliers: Vector, error: float) -> float:
@@ -209,6 +241,7 @@ class Barrier:
         if remedy in (Remedy.RESTATE, Remedy.SOFTEN):
             self._set_mu(mu)
         if remedy is Remedy.SOFTEN:
+            self.was_elastic = True
             self._follow_softness()
             self._current = self._problem.absorb_residual(self._current)
             self._y = np.zeros(len(self._y))

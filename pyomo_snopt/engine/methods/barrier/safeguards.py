@@ -29,6 +29,9 @@ class Short(NamedTuple):
 
 
 JAMMED = Short(2, 0.01), Short(4, 0.1)
+#: Many models get over a few short steps, and are led astray by elastic rows. So a second attempt
+#: waits for this.
+LONG_JAMMED = Short(4, 0.003), Short(8, 0.05)
 HUGGING = (Short(8, 0.5),)
 HOPELESS = Short(8, 0.01), Short(16, 0.2)
 #: How often each remedy is tried.
@@ -64,8 +67,8 @@ class Remedy(Enum):
 
 
 class Safeguards:
-    def __init__(self, problem: BarrierProblem) -> None:
-        self._problem = problem
+    def __init__(self, problem: BarrierProblem, is_patient: bool) -> None:
+        self._problem, self._jam = problem, LONG_JAMMED if is_patient else JAMMED
         self.softness = problem.penalty / problem.mu
         self._raises_left = MU_RAISES
         self._softenings_left = SOFTENINGS if problem.elastic_rows.any() else 0
@@ -88,7 +91,7 @@ class Safeguards:
 
     def _remedy(self, current: Trial, length: float) -> tuple[Remedy, float]:
         mu = self._problem.mu
-        is_jammed = not length or (not self.softness and self._has_been(JAMMED))
+        is_jammed = not length or (not self.softness and self._has_been(self._jam))
         if is_jammed and self._softenings_left and largest(current.residual + current.r) > HOLDING:
             self._softenings_left -= 1
             return Remedy.SOFTEN, mu if self.softness else self._soften(current)

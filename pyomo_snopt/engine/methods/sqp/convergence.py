@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from pyomo_snopt.arrays import largest
 from pyomo_snopt.engine.context import AIM, Context
 from pyomo_snopt.engine.globalization.line_search import landing
 from pyomo_snopt.engine.methods.sqp.state import State
@@ -57,9 +58,11 @@ class Convergence:
             return None
         if last is None or last.residual > NEAR or self._saddle is not None:
             return None
+        wanted = min(QUADRATIC_CUT * last.residual, CONVERGED)
+        if largest(state.point.shortfall) > wanted:
+            return None
         iterate = context.iterate(state.point, state.y, state.states)
-        has_converged = iterate.residual <= min(QUADRATIC_CUT * last.residual, CONVERGED)
-        if not (iterate.is_optimal and has_converged):
+        if not (iterate.is_optimal and iterate.residual <= wanted):
             return None
         if not context.kkt.is_convex and saddles.has_weak_bounds(context, iterate):
             return None
@@ -73,7 +76,8 @@ class Convergence:
         negligible = context.negligible_gain(point)
         gained = math.inf if self._passed is None else self._passed.point.f - point.f
         self._idle_passes = 0 if gained > negligible else self._idle_passes + 1
-        self._is_still_gaining = gained > negligible / AIM
+        has_vanished = context.model.conditions.has_vanished(point)
+        self._is_still_gaining = gained > negligible / AIM and not has_vanished
         if gained >= -negligible:
             self._passed = iterate
         if self._idle_passes >= IDLE_PASSES and self._passed is iterate:

@@ -20,6 +20,7 @@ import numpy as np
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.globalization.filter import Filter
 from pyomo_snopt.engine.globalization.line_search import Step, merit, search, try_extended
+from pyomo_snopt.engine.methods.regularization import RegularizationWatch
 from pyomo_snopt.engine.methods.restoration import Restoration
 from pyomo_snopt.engine.methods.sqp.convergence import Convergence
 from pyomo_snopt.engine.methods.sqp.state import State
@@ -33,6 +34,8 @@ from pyomo_snopt.optimality.conditions import Point
 
 #: Estimated derivatives switch to central differences below this dual residual.
 SHARPEN_BELOW = 1e-3
+#: With noisy functions they do so sooner, below this many times the root of their precision.
+FORWARD_ERROR = 30.0
 #: How often step 4 is tried, at feasible and at infeasible points.
 RESETS, RESTORATIONS = 3, 30
 #: A reset of an exact Hessian makes the step this many times shorter.
@@ -52,7 +55,7 @@ class SQP:
         self._subproblems = Subproblems(context, state.point, state.y, state.is_warm)
         self._convergence = Convergence(context, state)
         self._unboundedness = Unboundedness(context)
-        self._stalls = StallDetector()
+        self._stalls, self._regularization = StallDetector(), RegularizationWatch(context.kkt)
         self.pace = Pace(context, state.point)
         self._resets = self._restorations = 0
 
@@ -71,9 +74,10 @@ class SQP:
         self._unboundedness.look_for_ray(state.point)
         qp, solution = self._subproblems.solve(state.point, state.y, state.states)
         iterate = self._measure(solution)
-        if iterate.is_feasible and iterate.dual_residual < SHARPEN_BELOW and self._sharpen():
+        if self._is_within_difference_error(iterate) and self._sharpen():
             return None
         context.progress.record(iterate, state.length)
+        self._regularization.check_variables(iterate, state.length, iterate.optimality)
 
         if convergence.has_settled(iterate, solution):
             return self._conclude(iterate, qp, solution)
@@ -95,7 +99,15 @@ class SQP:
         context, state = self.context, self._state
         state.states = solution.states
         y = solution.y if context.model.has_objective else state.y
-        return context.iterate(state.point, y, solution.states)
+        iterate = context.iterate(state.point, y, solution.states)
+        if state.starts_optimal and not (state.steps or iterate.is_optimal):
+            return context.iterate(state.point, state.y, solution.states)
+        return iterate
+
+    def _is_within_difference_error(self, iterate: Iterate) -> bool:
+        if iterate.is_feasible and iterate.dual_residual < SHARPEN_BELOW:
+            return True
+        return iterate.residual < FORWARD_ERROR * self.context.settings.function_precision**0.5
 
     def _sharpen(self) -> bool:
         model = self.context.model

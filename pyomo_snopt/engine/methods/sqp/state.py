@@ -16,6 +16,8 @@ class State:
     states: Indices
     #: Whether y and the active set came from a nearby solution.
     is_warm: bool = False
+    #: Whether the first point is optimal with that y.
+    starts_optimal: bool = False
     #: The length of the last step, and the number of steps.
     length: float = 0.0
     steps: int = 0

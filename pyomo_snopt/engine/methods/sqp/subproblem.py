@@ -111,9 +111,8 @@ class Subproblems:
     def _convexified(self, point: Point, y: Vector, states: Indices) -> tuple[QP, QPSolution]:
         context, inertia = self._context, self._context.inertia
         damping = np.full(context.model.n, self.damping)
-        damping[context.model.nonlinear_columns :] += LINEAR_DAMPING * context.reference_curvature(
-            point
-        )
+        reference = context.kkt.flat_share * context.reference_curvature(point)
+        damping[context.model.nonlinear_columns :] += LINEAR_DAMPING * reference
         inertia.reset(damping)
         qp = context.subproblem(point, point.gradient, self.elastic, self.distance)
         solution = context.solve(qp, y, states)

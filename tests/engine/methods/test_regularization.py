@@ -3,8 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pyomo_snopt.engine.methods.barrier.stuck_rows import StuckRows
-from tests.engine.helpers import loaded_kkt
+from pyomo_snopt.engine.methods.regularization import RegularizationWatch
+from tests.engine.helpers import Case, loaded_kkt
 
 
 @pytest.mark.parametrize(
@@ -22,9 +22,20 @@ def test_long_steps_that_leave_a_small_violation_bring_nearly_dependent_rows_to_
     force_factors("superlu")
     jacobian, rhs = np.array([[1.0, 0.0], [1.0, 2e-6]]), np.array([0.0, 0.0, 0.0, 1.0])
     kkt = loaded_kkt(np.eye(2), jacobian)
-    watcher = StuckRows(kkt)
+    watcher = RegularizationWatch(kkt)
     for violation in violations:
-        watcher.watch(SimpleNamespace(feasibility=violation, is_feasible=False), length)
+        watcher.check_rows(SimpleNamespace(feasibility=violation, is_feasible=False), length)
     assert kkt.factor(np.zeros(4))
     left = jacobian @ kkt.solve(rhs, accuracy=np.inf)[:2] - rhs[2:]
     assert (abs(left).max() < 0.1) == is_stuck
+
+
+def test_a_long_flat_edge_is_followed_to_its_end(force_factors):
+    """The second cost is so slight that the usual regularization allows only a crawl."""
+    force_factors("superlu")
+    rows = lambda x: [x[0] >= 1 - 1e-12 * x[1], x[1] == x[2]]  # noqa: E731
+    case = Case([1, 1, 1], lambda x: 1e8 * x[0] + x[0] ** 2, rows, (0, 1e9))
+    solution = case.solve(scale=False)
+    assert solution.info == 1
+    assert solution.major_iterations < 40
+    assert case.x[1] == pytest.approx(1e9)

@@ -133,7 +133,7 @@ _PROBLEM = _with_reach(
     _real(
         "Infinite bound",
         1e20,
-        "A bound of this size or more is no bound, unless the other is as far out.",
+        "A bound of this size or more is no bound, unless both bounds are, with the same sign.",
         synonyms=("Infinite bound size",),
         above_low=True,
     ),

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -30,6 +31,8 @@ def pytest_configure(config):
     # A developer's own choice of backend must not reach the tests or their child processes.
     for variable in ("PYOMO_SNOPT_BACKEND", "PYOMO_SNOPT_LIBRARY"):
         os.environ.pop(variable, None)
+    # A shell starts its background jobs with Ctrl-C ignored, and some tests press it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -134,22 +134,25 @@ def _misses_by_a_hair(outcome: Outcome) -> bool:
 def _finishing(method: Method, iterate: Iterate) -> SQP:
     """SQP finishes what another method cannot. Restoration's multipliers are no use to it."""
     context, is_warm = method.context, not isinstance(method, Restoration)
-    if iterate.is_feasible:
-        _relax_linear_rows(context, iterate.point)
-    states = iterate.states if is_warm else context.states_at(iterate.point)
+    point = iterate.point
+    if iterate.is_feasible and _relax_linear_rows(context, point) and not iterate.is_optimal:
+        # Rows that disagree drive each other's multipliers up without end.
+        return SQP(context, State(point, np.zeros(len(iterate.y)), context.states_at(point)))
+    states = iterate.states if is_warm else context.states_at(point)
     y = iterate.y * context.model.has_objective
-    return SQP(context, State(iterate.point, y, states, is_warm, is_warm and iterate.is_optimal))
+    return SQP(context, State(point, y, states, is_warm, is_warm and iterate.is_optimal))
 
 
-def _relax_linear_rows(context: Context, point: Point) -> None:
+def _relax_linear_rows(context: Context, point: Point) -> bool:
     """Rows that agree only to within the tolerance would leave the QP without a solution."""
     model, first = context.model, context.model.nonlinear_rows
     missed = np.abs(point.shortfall[first:])
-    if (
-        missed.any()
-        and (missed > NOTICEABLE * context.primal_tolerance(point)[model.n + first :]).any()
-    ):
+    is_noticeable = missed.any() and bool(
+        (missed > NOTICEABLE * context.primal_tolerance(point)[model.n + first :]).any()
+    )
+    if is_noticeable:
         model.relax_rows(point, first)
+    return bool(is_noticeable)
 
 
 class Attempts:

@@ -31,6 +31,10 @@ AIM = 1e-2
 UNCANCELLED = 0.1
 
 
+def dual_residual(r: Vector, distance: Vector, y: Vector) -> float:
+    return largest(r * np.minimum(distance, 1.0)) / max(1.0, largest(y))
+
+
 class Context:
     def __init__(self, model: Model, kkt: KKT, progress: Progress) -> None:
         self.model, self.kkt, self.progress = model, kkt, progress
@@ -56,7 +60,7 @@ class Context:
         if model.has_objective:
             r = model.multipliers(point, y) if multipliers is None else multipliers
             distance = conditions.distances(point, r)
-            iterate.dual_residual = largest(r * np.minimum(distance, 1.0)) / max(1.0, largest(y))
+            iterate.dual_residual = dual_residual(r, distance, y)
             error = iterate.dual_residual
             is_near = iterate.is_feasible and error <= tolerance ** (1 / 3)
             if not is_near or error > self._noisy_residual:

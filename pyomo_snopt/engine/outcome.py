@@ -13,9 +13,6 @@ from pyomo_snopt.optimality.conditions import ROUNDING, Point
 from pyomo_snopt.problem import Indices, Vector
 from pyomo_snopt.scaling.model import Model
 
-#: A variable is far out at this many times its typical size.
-FAR = 1e6
-
 
 @dataclass(eq=False)
 class Iterate:
@@ -44,7 +41,7 @@ class Iterate:
     def may_hide_violations(self) -> bool:
         """Far beyond the typical sizes, a row's terms can dwarf what it misses its bound by."""
         model, point = self.model, self.point
-        if not is_far(model, point):
+        if not model.conditions.is_far(point):
             return False
         conditions, lower, upper = model.conditions, model.lower[model.n :], model.upper[model.n :]
         rounding = ROUNDING * conditions.row_sizes(point).terms
@@ -64,10 +61,6 @@ class Iterate:
         """The objective to minimize in the user's units, plus what it may owe to violations."""
         owed = 2 * float(np.abs(self.y).dot(np.abs(self.point.shortfall)))
         return (self.point.f + owed) / abs(self.model.weight)
-
-
-def is_far(model: Model, point: Point) -> bool:
-    return largest(point.x / model.conditions.yardsticks.sizes) > FAR
 
 
 def unmeasured(model: Model, point: Point, y: Vector | None = None) -> Iterate:

@@ -28,7 +28,7 @@ A row with no constant can hold with all its terms zero, so its T is at least VA
 
 In large units, rounding in the derivatives can put the absolute test out of reach. A point that
 passes the relative test, and would pass the absolute one but for that rounding, is *at the floor*.
-It counts as optimal once steps have ceased to improve it.
+It counts as optimal once steps have ceased to improve it, unless it has run off far from d.
 """
 
 from __future__ import annotations
@@ -52,6 +52,8 @@ VANISHED_ROW = 1e-2
 VANISHED_OBJECTIVE = VANISHED**2
 #: A start far from the solution must not raise the objective's floor above this many of its units.
 MOST_FLOOR = 1e-6
+#: A variable is far out at this many times its typical size.
+FAR = 1e6
 #: Where large terms cancel, the absolute test of a nonlinear row is on this share of their sum.
 CANCELLATION = 1e-6
 #: The rounding in a sum, relative to its terms: some fifty units in the last place.
@@ -214,6 +216,9 @@ class Conditions:
         terms = float(np.abs(point.gradient).dot(magnitudes))
         return max(abs(point.f), terms, self._least_objective, 1e-300)
 
+    def is_far(self, point: Point) -> bool:
+        return largest(point.x / self.yardsticks.sizes) > FAR
+
     def has_vanished(self, point: Point) -> bool:
         """Whether the objective is below the floor of F."""
         return abs(point.f) < self._least_objective
@@ -245,6 +250,8 @@ class Conditions:
             relative = self._relative_error(point, r, distance, force, bend(s))
         if relative > tolerance or absolute <= tolerance or tolerance < self._noise:
             return Optimality(max(absolute, relative), False)
+        if self.is_far(point):  # rounding would excuse even a steady slope
+            return Optimality(absolute, False)
         moved_by_rounding = bend(np.maximum(np.abs(point.x), VANISHED * s))
         # A linear solve also spreads the rounding of the largest terms over all the variables.
         rounding = self._noise * (force + moved_by_rounding) + EPSILON * largest(force * s) / s

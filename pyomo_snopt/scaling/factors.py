@@ -21,6 +21,8 @@ ROW_RANGE, OBJECTIVE_RANGE = (1.0, 10.0), (1.0, 100.0)
 #: A variable below this share of its size may zero a derivative by accident, and is tried at the
 #: second share too.
 NEAR_ZERO, PROBE = 1e-3, 0.1
+#: A variable is scaled by its bounds' width if that is less than its size, down to this share.
+NARROWEST = 1e-3
 #: Derivatives below this are none.
 NO_SLOPE = 1e-100
 #: A row whose derivatives are below this share of its violation is scaled by the violation.
@@ -45,6 +47,10 @@ def in_user_units(source: Source) -> Model:
 
 def sizes_at(model: Model, point: Point) -> Vector:
     """The variables' typical sizes, for a model in the user's units."""
+    return variable_sizes(evidence_at(model, point))
+
+
+def evidence_at(model: Model, point: Point) -> Evidence:
     is_evaluated = not math.isnan(point.f)
     pattern = model.problem.functions.hessian_pattern
     is_exact = is_evaluated and model.source.settings.hessian == "exact"
@@ -54,7 +60,7 @@ def sizes_at(model: Model, point: Point) -> Vector:
         return *pattern, model.hessian(point.x, weights, objective)
 
     known = 1.0 if is_evaluated else model.rows >= model.nonlinear_rows
-    evidence = Evidence(
+    return Evidence(
         point.values,
         model.lower,
         model.upper,
@@ -66,7 +72,6 @@ def sizes_at(model: Model, point: Point) -> Vector:
         model.nonlinear_columns,
         hessian if is_exact and pattern is not None else None,
     )
-    return variable_sizes(evidence)
 
 
 def calibrate(model: Model, point: Point, sizes: Vector) -> None:
@@ -89,6 +94,8 @@ def scaled(model: Model, point: Point, sizes: Vector, barriers: int = 0) -> Mode
     """
     if model.source.settings.hessian != "exact":
         sizes = _alike_if_close(sizes, model.nonlinear_columns)
+    width = (model.upper - model.lower)[: model.n]
+    sizes = np.where(width > 0, clip(width, NARROWEST * sizes, sizes), sizes)
     columns = power_of_two(1.0 / sizes)
     gradient, jacobian = _typical_derivatives(model, point, sizes)
     norms = max_at(model.rows, jacobian / columns[model.columns], model.m)

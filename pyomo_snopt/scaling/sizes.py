@@ -83,6 +83,13 @@ def variable_sizes(evidence: Evidence) -> Vector:
     return clip(np.maximum(start, clip(np.ones(n), least, most)), SMALLEST_SIZE, LARGEST_SIZE)
 
 
+def in_starved_rows(evidence: Evidence) -> Mask:
+    """The variables of the rows whose terms are all far too small to meet their constant."""
+    terms, n = _Terms(evidence), len(evidence.gradient)
+    is_starved = terms.starved_rows(np.abs(evidence.values[:n]))
+    return np.bincount(terms.columns[is_starved[terms.rows]], minlength=n) > 0
+
+
 class _Terms:
     """The nonzero derivatives of the rows and, as a last row, of the objective."""
 
@@ -124,12 +131,13 @@ class _Terms:
         is_firm = (self.row_sizes(sizes) > 0) & ~self.is_loose
         return np.bincount(self.columns[is_firm[self.rows]], minlength=self.n) > 0
 
+    def starved_rows(self, sizes: Vector) -> Mask:
+        largest_terms = max_at(self.rows, self.slopes * sizes[self.columns], len(self.constants))
+        return (self.constants > STARVED * largest_terms) & (largest_terms > 0) & ~self.is_loose
+
     def keep_only_starved_rows(self, sizes: Vector) -> bool:
         """If some firm rows are starved, forget the constants of the others."""
-        largest_terms = max_at(self.rows, self.slopes * sizes[self.columns], len(self.constants))
-        is_starved = (
-            (self.constants > STARVED * largest_terms) & (largest_terms > 0) & ~self.is_loose
-        )
+        is_starved = self.starved_rows(sizes)
         if is_starved.any():
             self.constants[~is_starved & ~self.is_loose] = 0.0
         return bool(is_starved.any())

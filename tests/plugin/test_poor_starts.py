@@ -92,3 +92,27 @@ def test_meyers_fit_ends_at_its_minimum(backend):
     objectives = np.array([line.objective for line in result.history])
     assert result.objective == approx(87.9458552, rel=1e-7)
     assert objectives[np.argmax(objectives < 87.9459) :].max() < 88
+
+
+@pytest.mark.parametrize("small", [1e-20, 1e-10, 1e-8])
+def test_rate_constants_are_fitted_from_a_start_just_off_zero(solver, small):
+    """Catalytic cracking of gas oil, with data made by the rates 12, 8 and 1."""
+
+    def step(oil, gas, rates):
+        made = rates[0] * oil**2 - rates[1] * gas
+        return oil - 0.01 * (rates[0] + rates[2]) * oil**2, gas + 0.01 * made
+
+    data = [(1.0, 0.0)]
+    for _ in range(60):
+        data.append(step(*data[-1], (12, 8, 1)))
+    m = pyo.ConcreteModel()
+    m.rate = pyo.Var(range(3), bounds=(0, None), initialize=small)
+    m.x = pyo.Var(range(1, 61), range(2), initialize=small)
+    m.steps = pyo.ConstraintList()
+    for t in range(1, 61):
+        before = (m.x[t - 1, 0], m.x[t - 1, 1]) if t > 1 else data[0]
+        for k, after in enumerate(step(*before, m.rate)):
+            m.steps.add(m.x[t, k] == after)
+    m.misfit = pyo.Objective(expr=sum((m.x[t, k] - data[t][k]) ** 2 for t, k in m.x))
+    assert solver.solve(m, options={"max_iter": 100}).solver.id == 1
+    assert [v.value for v in m.rate.values()] == approx([12, 8, 1], abs=1e-3)

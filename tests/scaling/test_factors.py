@@ -48,3 +48,12 @@ def test_constants_written_for_zero_do_not_shrink_the_sizes(small):
 def test_a_loose_row_does_not_inflate_the_sizes():
     case = Case([0] * 3, None, lambda x: [x[0] == 2 + x[1], x[1] == x[2], x[2] <= 1e9])
     assert sizes_of(case).max() <= BAND
+
+
+def test_a_variable_between_near_bounds_is_scaled_by_their_width():
+    case = Case([51.3, 51.3], lambda x: x[0] * x[1], bounds=[(51.25, 51.5), (0, 200)])
+    model = factors.in_user_units(
+        Source(case.problem, Structure(case.problem), Settings(), Tally())
+    )
+    scaled = factors.scaled(model, model.evaluate_fully(case.start), np.full(2, 64.0))
+    assert (1 / scaled.scale[case.columns]).tolist() == [0.25, 64]

@@ -15,6 +15,7 @@ from pyomo_snopt.backends.native.rays import NoFunctions
 from pyomo_snopt.info import Info
 from pyomo_snopt.problem import Mask, Problem, Start, Vector
 from pyomo_snopt.scaling import factors
+from pyomo_snopt.scaling.first_sizes import first_sizes
 from pyomo_snopt.scaling.model import Source, Tally
 from pyomo_snopt.scaling.structure import Structure
 from pyomo_snopt.settings import Settings
@@ -43,7 +44,7 @@ def errors_at(problem: Problem, start: Vector, x: Vector, pi: Vector, settings: 
         return Errors()
     start = model.inside_bounds(start[:n] * model.scale[:n])
     first = None if problem.functions.needs_linear_rows else model.evaluate_fully(start)
-    sizes = np.maximum(factors.sizes_at(model, first or point), np.abs(start))
+    sizes = np.maximum(first_sizes(model, first or point, start), np.abs(start))
     factors.calibrate(model, first or point, sizes)
 
     conditions, rows = model.conditions, source.structure.kept[n:] - n

@@ -16,6 +16,7 @@ from pyomo_snopt.engine.progress import Progress
 from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import Mask, Vector
 from pyomo_snopt.scaling import factors
+from pyomo_snopt.scaling.first_sizes import first_sizes
 from pyomo_snopt.scaling.model import Model
 from pyomo_snopt.scaling.sizes import unequal
 
@@ -54,16 +55,16 @@ class Starts:
         point = None if self.needs_linear_rows else model.evaluate_fully(self.x)
         if point is None:
             self._reference = model.linear_part(self.x)
-            self._set_sizes(self._reference, factors.sizes_at(model, self._reference))
+            self._set_sizes(self._reference, first_sizes(model, self._reference, self.x))
             point = self._defined_near(self.x)
         self.first = self._reference = point
-        self.first_sizes = factors.sizes_at(model, point) if known_sizes is None else known_sizes
+        self.first_sizes = first_sizes(model, point, self.x) if known_sizes is None else known_sizes
         self._set_sizes(point, self.first_sizes)
         self._progress.latest = unmeasured(model, point)
 
     def doubt_known_sizes(self) -> None:
         """The model may have changed much since the solve that they came from."""
-        self.first_sizes = factors.sizes_at(self.model, self.first)
+        self.first_sizes = first_sizes(self.model, self.first, self.x)
         self.restore_sizes()
 
     def lower_sizes(self, point: Point, sizes: Vector) -> None:

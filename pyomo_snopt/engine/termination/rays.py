@@ -9,9 +9,9 @@ import numpy as np
 from pyomo_snopt.arrays import largest, longest_within
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.globalization.line_search import Step
-from pyomo_snopt.engine.outcome import FAR, Iterate, Outcome, Status, is_far
+from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.qp import QP
-from pyomo_snopt.optimality.conditions import Point
+from pyomo_snopt.optimality.conditions import FAR, Point
 from pyomo_snopt.problem import Vector
 from pyomo_snopt.scaling.model import Model
 from pyomo_snopt.settings import Settings
@@ -38,7 +38,7 @@ class Unboundedness:
 
     def look_for_ray(self, point: Point) -> None:
         """Call before the KKT matrix is loaded for the next step."""
-        if not self._has_looked and is_far(self._context.model, point):
+        if not self._has_looked and self._context.model.conditions.is_far(point):
             self._has_looked, self._ray = True, linear_ray(self._context, point)
 
     def verdict(self, iterate: Iterate, step: Vector) -> Outcome | None:
@@ -50,7 +50,8 @@ class Unboundedness:
             return Outcome(Status.UNBOUNDED, iterate, self._ray)
         if not runs_away(model, iterate.point) or _is_blocked(model, iterate.point, step):
             return None
-        if progress.best is not None:
+        # An objective that dies away as the iterates run off has a bound.
+        if progress.best is not None and not model.conditions.has_vanished(iterate.point):
             return Outcome(Status.UNBOUNDED, iterate, step)
         return Outcome(Status.STALLED, replace(iterate, is_feasible=False))
 
@@ -82,7 +83,7 @@ def _room(model: Model, point: Point, move: Vector, lower: Vector, upper: Vector
 
 def may_be_unbounded(iterate: Iterate) -> bool:
     model, point = iterate.model, iterate.point
-    return (iterate.is_feasible and is_far(model, point)) or runs_away(model, point)
+    return (iterate.is_feasible and model.conditions.is_far(point)) or runs_away(model, point)
 
 
 def runs_away(model: Model, point: Point) -> bool:

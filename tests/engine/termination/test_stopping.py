@@ -25,3 +25,17 @@ def test_a_tolerated_violation_buys_no_objective():
     solution = Case([0.5] * n, lambda x: (x[-1] - 1) ** 2, rows, (-1, 1)).solve()
     assert solution.info == 1
     assert solution.objective == pytest.approx(1, abs=1e-5)
+
+
+def test_rounding_far_out_does_not_excuse_an_endless_slope():
+    case = Case([10] * 4, lambda x: 2 * x[0] + x[1] + sum(x[:3]) ** 4 + sum(x) ** 10)
+    solution = case.solve(major_iterations_limit=1000)
+    assert solution.objective < -1e12
+    assert solution.info != 1
+
+
+def test_an_objective_that_dies_away_far_out_is_not_unbounded():
+    case = Case([1, 1], lambda x: x[1] ** 2, lambda x: [x[0] * x[1] ** 2 == 1], (0, None))
+    solution = case.solve(major_iterations_limit=300, unbounded_step_size=1e12)
+    assert solution.objective < 1e-9
+    assert solution.info != 21

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from pyomo_snopt.arrays import largest
-from pyomo_snopt.engine.context import AIM, Context
+from pyomo_snopt.engine.context import AIM, Context, dual_residual
 from pyomo_snopt.engine.globalization.line_search import landing
 from pyomo_snopt.engine.methods.sqp.state import State
 from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
@@ -61,8 +61,11 @@ class Convergence:
         wanted = min(QUADRATIC_CUT * last.residual, CONVERGED)
         if largest(state.point.shortfall) > wanted:
             return None
-        iterate = context.iterate(state.point, state.y, state.states)
-        if not (iterate.is_optimal and iterate.residual <= wanted):
+        r = context.model.multipliers(state.point, state.y)
+        if dual_residual(r, context.model.conditions.distances(state.point, r), state.y) > wanted:
+            return None
+        iterate = context.iterate(state.point, state.y, state.states, r)
+        if not iterate.is_optimal:
             return None
         if not context.kkt.is_convex and saddles.has_weak_bounds(context, iterate):
             return None

@@ -1,0 +1,44 @@
+"""Start values that would mislead the estimate of the sizes."""
+
+import pytest
+
+from pyomo_snopt.scaling.factors import in_user_units
+from pyomo_snopt.scaling.first_sizes import first_sizes
+from pyomo_snopt.scaling.model import Source, Tally
+from pyomo_snopt.scaling.sizes import BAND
+from pyomo_snopt.scaling.structure import Structure
+from pyomo_snopt.settings import Settings
+from tests.engine.helpers import Case
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+def sizes_of(case):
+    model = in_user_units(Source(case.problem, Structure(case.problem), Settings(), Tally()))
+    return first_sizes(model, model.evaluate_fully(case.start), case.start)[case.columns]
+
+
+def mixer(start, total):
+    def rows(x):
+        return [x[0] + x[1] == total, x[2] == x[0], x[3] * x[2] == total * x[4], x[4] == x[1]]
+
+    return Case([start] * 5, None, rows, (0, None))
+
+
+@pytest.mark.parametrize("small", [1e-30, 1e-12, 1e-8, 1e-4])
+def test_start_values_written_for_zero_count_as_zero(small):
+    assert sizes_of(mixer(small, 100)) == pytest.approx(sizes_of(mixer(0, 100)))
+
+
+def test_small_start_values_that_suit_the_rows_are_believed():
+    assert sizes_of(mixer(1e-8, 1e-8)).max() <= 1e-8 * BAND**2
+
+
+def test_a_size_that_only_rounding_supports_is_refuted():
+    case = Case([0.1 + 0.2, 0.3, 1], lambda x: (x[0] - x[1]) ** 4 + (x[2] - 2) ** 2)
+    assert sizes_of(case).max() <= BAND
+
+
+def test_a_huge_size_that_the_functions_bear_out_stands():
+    case = Case([1, 1], lambda x: (x[0] / 1e15 - 1) ** 2 + (x[1] - 2) ** 2)
+    assert sizes_of(case)[0] >= 1e13

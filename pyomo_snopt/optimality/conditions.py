@@ -28,7 +28,7 @@ A row with no constant can hold with all its terms zero, so its T is at least VA
 
 In large units, rounding in the derivatives can put the absolute test out of reach. A point that
 passes the relative test, and would pass the absolute one but for that rounding, is *at the floor*.
-It counts as optimal once steps have ceased to improve it, unless it has run off far from d.
+It counts as optimal once steps have ceased to improve it, unless d has ceased to fit it.
 """
 
 from __future__ import annotations
@@ -250,7 +250,7 @@ class Conditions:
             relative = self._relative_error(point, r, distance, force, bend(s))
         if relative > tolerance or absolute <= tolerance or tolerance < self._noise:
             return Optimality(max(absolute, relative), False)
-        if self.is_far(point):  # rounding would excuse even a steady slope
+        if self._has_left_its_sizes(point, sizes[:n], distance[:n]):
             return Optimality(absolute, False)
         moved_by_rounding = bend(np.maximum(np.abs(point.x), VANISHED * s))
         # A linear solve also spreads the rounding of the largest terms over all the variables.
@@ -258,6 +258,16 @@ class Conditions:
         rounding += self._difference_noise * (force + self.objective_size(point) / s)
         sizes[:n] = np.maximum(sizes[:n] - rounding, 0.0)
         return Optimality(absolute, self._absolute_error(point, sizes, distance) <= tolerance)
+
+    def _has_left_its_sizes(self, point: Point, slopes: Vector, distance: Vector) -> bool:
+        """Then rounding would excuse even a steady slope.
+
+        Either x has run off, or it has collapsed, as a does in a exp(kt) when k is far too large:
+        a move that counts as none would change the objective by more than there is of it.
+        """
+        objective = max(abs(point.f), np.abs(point.gradient).dot(np.abs(point.x)))
+        change = slopes.dot(np.minimum(VANISHED * self.yardsticks.sizes, distance))
+        return self.is_far(point) or bool(change > max(objective, self._least_objective))
 
     def _complementarity(self, point: Point, prices: Vector, distance: Vector) -> float:
         """With price p and distance t, the larger of min(p, t) and SNOPT's p min(t, 1)."""

@@ -1,5 +1,6 @@
 """Points that pass the test of optimality, or cannot, and what is made of them."""
 
+import pyomo.environ as pyo
 import pytest
 
 from tests.engine.helpers import Case
@@ -39,3 +40,16 @@ def test_an_objective_that_dies_away_far_out_is_not_unbounded():
     solution = case.solve(major_iterations_limit=300, unbounded_step_size=1e12)
     assert solution.objective < 1e-9
     assert solution.info != 21
+
+
+@pytest.mark.parametrize("rate", [-0.05, -0.1, -0.2])
+def test_a_fit_whose_amplitude_has_collapsed_is_not_called_optimal(rate):
+    """A rate of the wrong sign makes the amplitude 1e-15 or less, and its slope huge."""
+
+    def misfit(x):
+        times = range(50, 850, 50)
+        data = [240 * (1 - pyo.exp(-5.5e-4 * t)) for t in times]
+        return sum((x[0] * (1 - pyo.exp(-x[1] * t)) - y) ** 2 for t, y in zip(times, data))
+
+    solution = Case([500, rate], misfit).solve(major_iterations_limit=150)
+    assert solution.info != 1 or solution.objective < 1e-6

@@ -18,7 +18,7 @@ import numpy as np
 from pyomo_snopt.arrays import largest
 from pyomo_snopt.optimality.conditions import VANISHED, Point
 from pyomo_snopt.problem import Mask, Vector
-from pyomo_snopt.scaling.factors import evidence_at, sizes_at
+from pyomo_snopt.scaling.factors import PROBE, evidence_at, sizes_at
 from pyomo_snopt.scaling.model import Model
 from pyomo_snopt.scaling.sizes import STARVED, in_starved_rows, unequal, variable_sizes
 
@@ -32,14 +32,29 @@ def first_sizes(model: Model, point: Point, start: Vector) -> Vector:
     """`point` is at the user's `start`, or has been moved from there to where all is defined."""
     sizes = sizes_at(model, point)
     is_placeholder = _placeholders(model, point, start, sizes)
-    if not is_placeholder.any():
-        return _tried(model, point, sizes, np.abs(point.x))
-    x = np.where(is_placeholder, 0.0, point.x)
-    if _may_evaluate(model, point, x):
-        point = model.evaluate_fully(x) or point
+    magnitudes = np.where(is_placeholder, 0.0, np.abs(point.x))
+    if is_placeholder.any():
+        point, sizes = _without_placeholders(model, point, is_placeholder)
+    return _tried(model, point, sizes, magnitudes)
+
+
+def _without_placeholders(model: Model, point: Point, chosen: Mask) -> tuple[Point, Vector]:
+    """The sizes for a start with zeros in their place, and the point that gave the derivatives."""
+    x = np.where(chosen, 0.0, point.x)
+    point = _moved(model, point, x)
     values = np.concatenate((x, point.c + model.times(point.jacobian, x - point.x)))
     sizes = variable_sizes(replace(evidence_at(model, point), values=values))
-    return _tried(model, point, sizes, np.abs(x))
+    # What keeps a variable off zero is often a logarithm, whose slope there is not typical.
+    is_kept_off = chosen & (point.x != 0)
+    if is_kept_off.any():
+        probe = np.copysign(PROBE * sizes * unequal(model.n), point.x)
+        point = _moved(model, point, np.where(is_kept_off, probe, point.x))
+        sizes = variable_sizes(replace(evidence_at(model, point), values=values))
+    return point, sizes
+
+
+def _moved(model: Model, point: Point, x: Vector) -> Point:
+    return (model.evaluate_fully(x) if _may_evaluate(model, point, x) else None) or point
 
 
 def _placeholders(model: Model, point: Point, start: Vector, sizes: Vector) -> Mask:

@@ -1,5 +1,6 @@
 """Start values that would mislead the estimate of the sizes."""
 
+import pyomo.environ as pyo
 import pytest
 
 from pyomo_snopt.scaling.factors import in_user_units
@@ -42,3 +43,12 @@ def test_a_size_that_only_rounding_supports_is_refuted():
 def test_a_huge_size_that_the_functions_bear_out_stands():
     case = Case([1, 1], lambda x: (x[0] / 1e15 - 1) ** 2 + (x[1] - 2) ** 2)
     assert sizes_of(case)[0] >= 1e13
+
+
+def test_a_logarithm_at_a_placeholder_does_not_inflate_its_row():
+    def rows(x):
+        balances = [x[0] + x[4] == 0.1, x[1] == 3 * x[4] + 1e-7, x[2] + x[4] == 0.2]
+        return [x[3] == pyo.log(x[0]) + 3 * pyo.log(x[1]), *balances]
+
+    bounds = [(1e-20, None)] * 3 + [(None, None)] * 2
+    assert sizes_of(Case([1e-20] * 3 + [1, 0], None, rows, bounds)).max() <= BAND**2

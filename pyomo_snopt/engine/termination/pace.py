@@ -1,8 +1,9 @@
 """Whether an attempt is worth going on with: has it outgrown its scaling, or does it creep?
 
-Progress is a record by a wide margin in one of three measures: the violation, the first-order
-residual, or the cost, which is the objective plus the violation's worth. An attempt creeps when it
-has done a given amount of work since its last progress.
+Progress is a record by a wide margin in one of four measures: the violation in the attempt's
+scaling, the violation as the test of optimality measures it, the first-order residual, or the cost,
+which is the objective plus the violation's worth. An attempt creeps when it has done a given amount
+of work since its last progress.
 """
 
 from __future__ import annotations
@@ -57,7 +58,7 @@ class Pace:
     def __init__(self, context: Context, point: Point) -> None:
         self._context, self._progress = context, context.progress
         self._first_norms = self._norms(point)
-        self._violation = self._residual = self._cost = math.inf
+        self._feasibility = self._violation = self._residual = self._cost = math.inf
         self._first_cost: float | None = None
         self._looks = 0
         self.allow(PATIENCE)
@@ -101,6 +102,9 @@ class Pace:
         found = False
         if not iterate.is_feasible and violation < VIOLATION_LEFT * self._violation:
             self._violation, found = violation, True
+        # Rows whose terms grow by orders of magnitude on the way show their progress only so.
+        if not iterate.is_feasible and iterate.feasibility < VIOLATION_LEFT * self._feasibility:
+            self._feasibility, found = iterate.feasibility, True
         if residual < RESIDUAL_LEFT * self._residual:
             self._residual, found = residual, True
         if self._first_cost is None:

@@ -14,14 +14,14 @@ from pyomo_snopt.arrays import clip, largest, max_at, power_of_two
 from pyomo_snopt.optimality.conditions import Point
 from pyomo_snopt.problem import Indices, Vector
 from pyomo_snopt.scaling.model import Model, Source
-from pyomo_snopt.scaling.sizes import Evidence, unequal, variable_sizes
+from pyomo_snopt.scaling.sizes import BAND, Evidence, unequal, variable_sizes
 
 #: The ranges of the largest derivative of a row and of the objective. Ipopt's top is 100 too.
 ROW_RANGE, OBJECTIVE_RANGE = (1.0, 10.0), (1.0, 100.0)
 #: A variable below this share of its size may zero a derivative by accident, and is tried at the
 #: second share too.
 NEAR_ZERO, PROBE = 1e-3, 0.1
-#: A variable is scaled by its bounds' width if that is less than its size, down to this share.
+#: A variable is scaled by no more than BAND times its bounds' width, or this share of its size.
 NARROWEST = 1e-3
 #: Derivatives below this are none.
 NO_SLOPE = 1e-100
@@ -95,7 +95,7 @@ def scaled(model: Model, point: Point, sizes: Vector, barriers: int = 0) -> Mode
     if model.source.settings.hessian != "exact":
         sizes = _alike_if_close(sizes, model.nonlinear_columns)
     width = (model.upper - model.lower)[: model.n]
-    sizes = np.where(width > 0, clip(width, NARROWEST * sizes, sizes), sizes)
+    sizes = np.where(width > 0, clip(BAND * width, NARROWEST * sizes, sizes), sizes)
     columns = power_of_two(1.0 / sizes)
     gradient, jacobian = _typical_derivatives(model, point, sizes)
     norms = max_at(model.rows, jacobian / columns[model.columns], model.m)

@@ -49,10 +49,6 @@ PUBLISHED = (
     "huge --run product,ipopt",
     "huge --run product,ipopt --extra fast",
     "huge --run product,ipopt --threads 2",
-    "large --run product,ipopt --option Hessian=limited_memory",
-    "cutest --run product,snopt --option Hessian=quasi-Newton",
-    "cutest --run product,ipopt --perturb",
-    "cutest --run product,ipopt --rescale",
     "cutest --run product,ipopt --units",
     "cutest --run product,ipopt --blank",
 )

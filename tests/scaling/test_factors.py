@@ -56,4 +56,4 @@ def test_a_variable_between_near_bounds_is_scaled_by_their_width():
         Source(case.problem, Structure(case.problem), Settings(), Tally())
     )
     scaled = factors.scaled(model, model.evaluate_fully(case.start), np.full(2, 64.0))
-    assert (1 / scaled.scale[case.columns]).tolist() == [0.25, 64]
+    assert (1 / scaled.scale[case.columns]).tolist() == [2, 64]

@@ -4,6 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from tests.benchmarks import huge
 from tests.engine.helpers import Case
 
 N = 320
@@ -152,3 +153,10 @@ def test_the_funnel_keeps_elastic_iterates_near_the_rows():
     solution = Case([0] * 6, lambda x: x[5], rows).solve()
     assert solution.info == 1
     assert solution.objective < 0.04
+
+
+def test_a_fine_cam_is_finished_though_its_scaled_residuals_are_small_from_the_start():
+    model = huge.cam(6400)
+    results = pyo.SolverFactory("snopt").solve(model, options={"Iterations limit": 300})
+    assert results.solver.id == 1
+    assert model.objective() == pytest.approx(4.27304, abs=1e-5)

@@ -58,6 +58,8 @@ NEAR = 1e-3
 DENSE_LINGERING, SPARSE_LINGERING, FAST = 2, 20, 0.1
 #: The duality gap is closed at this many times the negligible gain. So many more steps may follow.
 CLOSED_GAP, STEPS_WITHOUT_GAP = 10.0, 4
+#: Above this many times, an error that will not fall is mu's doing, not the regularization's.
+NEARLY_CLOSED_GAP = 100.0
 #: The share of the longest step at which a line search gives up.
 SHORTEST = 1e-5
 #: With elastic rows, a step this short means that the Hessian lacks their multipliers.
@@ -127,7 +129,8 @@ class Barrier:
             if status := Status.STALLED if may_be_unbounded(iterate) else self.pace.judge(iterate):
                 return Outcome(status, iterate)
             self._regularization.check_rows(iterate, self._length)
-            self._regularization.check_variables(iterate, self._length, error)
+            if self._gap_is_within(NEARLY_CLOSED_GAP, iterate):
+                self._regularization.check_variables(iterate, self._length, error)
             self._length = self._step(multipliers, error)
             if not self._apply_safeguards():
                 return self._give_up(iterate)
@@ -146,12 +149,15 @@ class Barrier:
             return iterate.is_optimal
         if iterate.residual > NEAR:
             return False
-        duality_gap = float(self._current.slacks.dot(self._z))
-        if duality_gap > CLOSED_GAP * self.context.negligible_gain(iterate.point):
+        if not self._gap_is_within(CLOSED_GAP, iterate):
             return False
         self._steps_without_gap += 1
         has_lingered = self._steps_without_gap > STEPS_WITHOUT_GAP and len(self._z) > 0
         return iterate.is_optimal or iterate.is_at_floor or has_lingered
+
+    def _gap_is_within(self, multiple: float, iterate: Iterate) -> bool:
+        duality_gap = float(self._current.slacks.dot(self._z))
+        return duality_gap <= multiple * self.context.negligible_gain(iterate.point)
 
     def _lingers(self, iterate: Iterate) -> bool:
         """Near a degenerate solution this method converges slowly, and SQP does not."""
@@ -159,9 +165,9 @@ class Barrier:
         if residual < FAST * self._least_residual:
             self._least_residual, self._slow_steps = residual, 0
         # On a fine grid the scaled residuals are small from the start, so a large model must also
-        # be nearly feasible by the test.
+        # be nearly optimal by the test.
         is_dense = context.kkt.is_dense
-        self._slow_steps += residual <= NEAR and (is_dense or iterate.feasibility <= NEAR)
+        self._slow_steps += residual <= NEAR and (is_dense or iterate.is_nearly_optimal)
         allowed = DENSE_LINGERING if is_dense else SPARSE_LINGERING
         return (
             self._slow_steps > allowed and context.hessian.is_exact and context.model.has_objective

@@ -17,7 +17,7 @@ from pyomo_snopt.problem import Vector
 
 FIRST_DELTA, SMALLEST_DELTA, LARGEST_DELTA = 1e-4, 1e-14, 1e12
 #: Growth is faster the first time, when nothing is known of the delta needed.
-FIRST_GROWTH, GROWTH, DECAY = 10.0, 4.0, 3.0
+FIRST_GROWTH, LATER_GROWTH, DECAY = 10.0, 4.0, 3.0
 #: Every variable gets this share of the largest weight. That bends the step towards steepest
 #: descent, which tends to stay in the basin where the user started.
 COMMON_SHARE = 0.3
@@ -50,7 +50,7 @@ class InertiaCorrection:
         if self._weights is None:
             self._weights = self._dominance_weights()
         if self.delta:
-            self.delta *= growth or (GROWTH if self._last_delta else FIRST_GROWTH)
+            self.delta *= growth or (LATER_GROWTH if self._last_delta else FIRST_GROWTH)
         elif self._last_delta:
             self.delta = max(min(self._last_delta, 1.0) / DECAY, SMALLEST_DELTA)
         else:

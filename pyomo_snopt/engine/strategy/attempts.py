@@ -147,12 +147,12 @@ def _relax_linear_rows(context: Context, point: Point) -> bool:
     """Rows that agree only to within the tolerance would leave the QP without a solution."""
     model, first = context.model, context.model.nonlinear_rows
     missed = np.abs(point.shortfall[first:])
-    is_noticeable = missed.any() and bool(
-        (missed > NOTICEABLE * context.primal_tolerance(point)[model.n + first :]).any()
-    )
-    if is_noticeable:
-        model.relax_rows(point, first)
-    return bool(is_noticeable)
+    if not missed.any():
+        return False
+    if not (missed > NOTICEABLE * context.primal_tolerance(point)[model.n + first :]).any():
+        return False
+    model.relax_rows(point, first)
+    return True
 
 
 class Attempts:

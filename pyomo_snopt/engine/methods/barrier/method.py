@@ -103,10 +103,8 @@ class Barrier:
         self._z: Vector = z
         violation = current.merit.violation
         self._filter = Filter(violation, VIOLATION_ROOM * context.settings.violation_limit)
-        self._safeguards, self._regularization = (
-            Safeguards(problem, is_patient),
-            RegularizationWatch(context.kkt),
-        )
+        self._safeguards = Safeguards(problem, is_patient)
+        self._regularization = RegularizationWatch(context.kkt)
         self.pace = Pace(context, point)
         self._least_residual, self._slow_steps = np.inf, 0
         self.was_elastic = False

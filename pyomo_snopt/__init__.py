@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from pyomo_snopt.backends import LibraryError as LibraryError
     from pyomo_snopt.basis.formats import BasisFileError as BasisFileError
     from pyomo_snopt.compiler import ModelError as ModelError
-    from pyomo_snopt.info import Info as Info
+    from pyomo_snopt.core.info import Info as Info
+    from pyomo_snopt.core.signals import Stop as Stop
+    from pyomo_snopt.core.signals import Undefined as Undefined
     from pyomo_snopt.options import OptionError as OptionError
     from pyomo_snopt.options import SpecsWarning as SpecsWarning
     from pyomo_snopt.plugin.findings import Diagnosis as Diagnosis
@@ -29,15 +31,13 @@ if TYPE_CHECKING:
     from pyomo_snopt.routines import Snopt as Snopt
     from pyomo_snopt.sensitivity.errors import SensitivityError as SensitivityError
     from pyomo_snopt.sensitivity.errors import SensitivityWarning as SensitivityWarning
-    from pyomo_snopt.signals import Stop as Stop
-    from pyomo_snopt.signals import Undefined as Undefined
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "BasisFileError": "basis.formats",
     "Diagnosis": "plugin.findings",
-    "Info": "info",
+    "Info": "core.info",
     "Jacobian": "routines",
     "LibraryError": "backends",
     "ModelError": "compiler",
@@ -49,8 +49,8 @@ _HOMES = {
     "Snopt": "routines",
     "SolveError": "plugin.results",
     "SpecsWarning": "options",
-    "Stop": "signals",
-    "Undefined": "signals",
+    "Stop": "core.signals",
+    "Undefined": "core.signals",
     "replace_ipopt": "plugin.ipopt.replacement",
 }
 

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.factorizations import factors, force_factors  # noqa: F401
+
 BUILD_SCRIPT = Path(__file__).resolve().parent.parent / "native" / "build.py"
 NATIVE_FIXTURES = {"compat_library", "native_library"}
 

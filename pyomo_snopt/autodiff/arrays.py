@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.core.problem import Vector
 
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 

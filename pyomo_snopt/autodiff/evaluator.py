@@ -10,7 +10,7 @@ from pyomo_snopt.autodiff.arrays import Ints
 from pyomo_snopt.autodiff.gradients import GradientSweep
 from pyomo_snopt.autodiff.hessian import Hessian
 from pyomo_snopt.autodiff.tape import ForwardSweep
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.core.problem import Vector
 
 
 class Evaluator:

@@ -14,7 +14,7 @@ import numpy as np
 from pyomo_snopt.autodiff.arrays import COMPACT, NO_INTS, Ints, distinct, offsets, spans, unflatten
 from pyomo_snopt.autodiff.kernels import Products
 from pyomo_snopt.autodiff.tape import Tape
-from pyomo_snopt.problem import Mask, Vector
+from pyomo_snopt.core.problem import Mask, Vector
 
 
 class OverBudget(Exception):

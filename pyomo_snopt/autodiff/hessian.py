@@ -28,7 +28,7 @@ from pyomo_snopt.autodiff.gradients import Gradients
 from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup, SumGroup
 from pyomo_snopt.autodiff.kernels import Products
 from pyomo_snopt.autodiff.tape import ReverseSweep
-from pyomo_snopt.problem import Mask, Vector
+from pyomo_snopt.core.problem import Mask, Vector
 
 #: The most variables that may all be coupled with each other.
 DENSE_LIMIT = 1200

@@ -17,7 +17,7 @@ from pyomo_snopt.autodiff.arrays import NO_INTS, Ints, scatter_sum
 from pyomo_snopt.autodiff.gradients import Gradients
 from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup
 from pyomo_snopt.autodiff.tape import Graph, Tape
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.core.problem import Vector
 
 _COMPARISONS = (op.LESS, op.LESS_EQUAL, op.EQUAL)
 

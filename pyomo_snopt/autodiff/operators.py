@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_snopt.autodiff.arrays import Ints
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.core.problem import Vector
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from pyomo_snopt.autodiff.arrays import COMPACT, Ints, offsets, spans
 from pyomo_snopt.autodiff.groups import CallGroup, Group, OperatorGroup, SumGroup
 from pyomo_snopt.autodiff.kernels import Products
 from pyomo_snopt.autodiff.operators import CALL, OPERATORS, SUM, Call
-from pyomo_snopt.problem import Mask, Vector
+from pyomo_snopt.core.problem import Mask, Vector
 
 _WHOLE_SWEEPS = 16
 #: The most nodes in one array operation, so that its temporaries stay in the processor's cache.

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
+    from pyomo_snopt.core.problem import Monitor, Problem, Solution, Start
     from pyomo_snopt.options import Options
-    from pyomo_snopt.problem import Monitor, Problem, Solution, Start
     from pyomo_snopt.reports.output import Output
 
 

@@ -10,16 +10,16 @@ from typing import TextIO
 
 import numpy as np
 
-from pyomo_snopt.arrays import EPSILON
 from pyomo_snopt.backends.protocol import Backend
 from pyomo_snopt.basis.files import INPUTS, OUTPUTS, SolveFiles, Units
+from pyomo_snopt.core.arrays import EPSILON
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import Monitor, Problem, Solution, Start
+from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.derivatives.verification import DerivativeCheck
-from pyomo_snopt.info import Info
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import Monitor, Problem, Solution, Start
 from pyomo_snopt.reports.output import Output
 from pyomo_snopt.reports.streams import guarded, opened_log
-from pyomo_snopt.signals import Stop, Undefined
 
 #: Fortran's unit number for standard output.
 SCREEN_UNIT = 6

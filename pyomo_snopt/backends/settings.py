@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any, Literal
 
+from pyomo_snopt.core.problem import Problem
+from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.options import OptionError, Options, table
-from pyomo_snopt.problem import Problem
-from pyomo_snopt.settings import Settings
 
 
 def engine_settings(problem: Problem, options: Options) -> Settings:

@@ -10,14 +10,14 @@ from typing import Protocol
 
 import numpy as np
 
-from pyomo_snopt import textfiles
 from pyomo_snopt.basis import formats
 from pyomo_snopt.basis.formats import Basis, BasisFileError, Progress
 from pyomo_snopt.basis.restart import basis_at, start_from_basis
+from pyomo_snopt.core import textfiles
+from pyomo_snopt.core.info import exit_code
+from pyomo_snopt.core.problem import Iteration, Monitor, Problem, Solution, Start, Vector
 from pyomo_snopt.derivatives.differences import with_differences
-from pyomo_snopt.info import exit_code
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Start, Vector
 from pyomo_snopt.reports.listing import listing, status
 from pyomo_snopt.reports.streams import report_unwritten
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.problem import AT_LOWER, AT_UPPER, BASIC, SUPERBASIC, Indices, Problem, Vector
+from pyomo_snopt.core.problem import AT_LOWER, AT_UPPER, BASIC, SUPERBASIC, Indices, Problem, Vector
 from pyomo_snopt.reports.names import generated_name, short_names, short_title
 
 _STATES_PER_LINE = 80

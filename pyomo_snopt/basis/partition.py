@@ -20,7 +20,7 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
-from pyomo_snopt.problem import AT_LOWER, AT_UPPER, BASIC, SUPERBASIC, Indices, Mask, Vector
+from pyomo_snopt.core.problem import AT_LOWER, AT_UPPER, BASIC, SUPERBASIC, Indices, Mask, Vector
 
 #: A row is dependent when elimination has shrunk it to this, relative to what was added to it.
 RANK_TOLERANCE = 1e-10

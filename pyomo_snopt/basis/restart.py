@@ -10,8 +10,8 @@ from scipy.sparse.linalg import splu
 
 from pyomo_snopt.basis.formats import Basis
 from pyomo_snopt.basis.partition import partition
-from pyomo_snopt.problem import AT_UPPER, BASIC, SUPERBASIC, Indices, Problem, Start, Vector
-from pyomo_snopt.signals import Stop, Undefined
+from pyomo_snopt.core.problem import AT_UPPER, BASIC, SUPERBASIC, Indices, Problem, Start, Vector
+from pyomo_snopt.core.signals import Stop, Undefined
 
 #: A Punch or Dump file keeps six digits, so a value this near its bound is on it.
 _ROUNDING = 1e-5

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_snopt.compat.bridge import Call, Refusal
-from pyomo_snopt.info import Info
-from pyomo_snopt.problem import Indices, Mask, Vector
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import Indices, Mask, Vector
 
 LARGEST = 2**31 - 1
 

@@ -12,16 +12,16 @@ from pyomo_snopt.compat.bridge import Call, Refusal, ffi
 from pyomo_snopt.compat.places import SNJAC_CONSTANTS, SNJAC_STAMP
 from pyomo_snopt.compat.storage import Storage, interned, recall
 from pyomo_snopt.compat.user_routines import RoutineA
+from pyomo_snopt.core.info import Info, describe
+from pyomo_snopt.core.problem import BASIC, Start, Vector
+from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.derivatives.verification import DerivativeCheck
-from pyomo_snopt.info import Info, describe
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import BASIC, Start, Vector
 from pyomo_snopt.reports.log import write_exit
 from pyomo_snopt.routines.call import is_eager
 from pyomo_snopt.routines.callbacks import Callback
 from pyomo_snopt.routines.form_a import FormA, StructureA
 from pyomo_snopt.routines.jacobian import find_jacobian
-from pyomo_snopt.signals import Stop, Undefined
 
 _STARTS: tuple[solving.Kind, ...] = ("cold", "cold", "warm", "hot")
 

@@ -9,8 +9,8 @@ from pyomo_snopt.compat import checks, settings, solving
 from pyomo_snopt.compat.bridge import Call
 from pyomo_snopt.compat.storage import Storage
 from pyomo_snopt.compat.user_routines import RoutinesB
+from pyomo_snopt.core.problem import BASIC, Problem, Start, Vector
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import BASIC, Problem, Start, Vector
 from pyomo_snopt.routines.callbacks import Callback
 from pyomo_snopt.routines.functions_b import FunctionsB, FunctionsC, Layout
 

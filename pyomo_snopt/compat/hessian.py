@@ -13,8 +13,8 @@ import numpy as np
 from pyomo_snopt.compat import checks, places
 from pyomo_snopt.compat.bridge import Call
 from pyomo_snopt.compat.storage import Storage
+from pyomo_snopt.core.problem import Solution
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import Solution
 
 #: SNOPT keeps a full Hessian up to this many nonlinear variables, unless an option says otherwise.
 _FULL_MEMORY_LIMIT = 75

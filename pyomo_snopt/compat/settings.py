@@ -11,7 +11,7 @@ from pyomo_snopt.compat.bridge import Call, Refusal
 from pyomo_snopt.compat.places import OPENED_UNITS, RESERVED, SPECS_UNIT
 from pyomo_snopt.compat.storage import UNSET, Storage
 from pyomo_snopt.compat.units import STANDARD_OUTPUT
-from pyomo_snopt.info import Info
+from pyomo_snopt.core.info import Info
 from pyomo_snopt.options import OptionError, UnknownOption, keywords, specs
 from pyomo_snopt.options.lines import strip_comment
 from pyomo_snopt.options.table import Value

@@ -10,9 +10,9 @@ import numpy as np
 from pyomo_snopt.compat import hessian, places
 from pyomo_snopt.compat.bridge import Call, integer
 from pyomo_snopt.compat.storage import Storage
+from pyomo_snopt.core.problem import SUPERBASIC, Indices, Iteration, Problem, Solution, Vector
+from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import SUPERBASIC, Indices, Iteration, Problem, Solution, Vector
-from pyomo_snopt.signals import Stop, Undefined
 
 
 class StopRoutine:

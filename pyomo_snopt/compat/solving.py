@@ -14,9 +14,9 @@ from pyomo_snopt.compat import checks, hessian, places
 from pyomo_snopt.compat.bridge import Call, Refusal
 from pyomo_snopt.compat.snstop import StopRoutine
 from pyomo_snopt.compat.storage import Storage
-from pyomo_snopt.info import Info, exit_code
+from pyomo_snopt.core.info import Info, exit_code
+from pyomo_snopt.core.problem import Problem, Solution, Start, Vector
 from pyomo_snopt.options import OptionError, Options
-from pyomo_snopt.problem import Problem, Solution, Start, Vector
 from pyomo_snopt.reports.log import write_exit
 from pyomo_snopt.routines.arguments import START_AT_UPPER, settle_states
 from pyomo_snopt.routines.call import settle_sense

@@ -18,10 +18,10 @@ from pyomo_snopt.compat import places
 from pyomo_snopt.compat.bridge import Call, Refusal
 from pyomo_snopt.compat.places import OPTION_PLACES, RESERVED
 from pyomo_snopt.compat.units import UnitStream
-from pyomo_snopt.info import Info
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.options import OptionError, Options
 from pyomo_snopt.options.table import OPTIONS, Option, Value
-from pyomo_snopt.problem import Vector
 from pyomo_snopt.reports.output import Output
 
 #: Marks an option that is not set, and a derivative that a user's routine has not written.

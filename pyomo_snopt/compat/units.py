@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any, TextIO
 
 from pyomo_snopt.compat.bridge import LONGEST_LINE, Refusal, ffi
-from pyomo_snopt.info import Info
+from pyomo_snopt.core.info import Info
 
 STANDARD_OUTPUT = 6
 #: UNIT_REPLACE in bridge.h.

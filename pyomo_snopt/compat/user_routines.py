@@ -11,9 +11,9 @@ import numpy as np
 
 from pyomo_snopt.compat.bridge import Call, integer
 from pyomo_snopt.compat.storage import UNSET
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.core.problem import Vector
+from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.routines.callbacks import FIRST_CALL
-from pyomo_snopt.signals import Stop, Undefined
 
 VALUES, BOTH = 0, 2
 

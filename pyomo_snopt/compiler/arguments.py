@@ -20,7 +20,7 @@ import numpy as np
 from pyomo.core.expr.numeric_expr import NegationExpression, ProductExpression, SumExpression
 
 from pyomo_snopt.autodiff.arrays import Ints
-from pyomo_snopt.problem import Mask
+from pyomo_snopt.core.problem import Mask
 
 _count = getattr(sys, "getrefcount", None)
 

@@ -20,7 +20,7 @@ from pyomo_snopt.compiler import arguments
 from pyomo_snopt.compiler.declared import UNDECLARED, Declared
 from pyomo_snopt.compiler.expressions import HANDLERS, ExpressionReader, choose_handler
 from pyomo_snopt.compiler.graph import ONE, GraphBuilder, integers
-from pyomo_snopt.problem import Mask, Vector
+from pyomo_snopt.core.problem import Mask, Vector
 
 SMALLEST_BATCH = 32
 #: Beyond this, a batch's expressions drop out of the processor's cache between levels.

@@ -13,7 +13,6 @@ import numpy as np
 from pyomo.common.errors import InvalidValueError
 from scipy import sparse
 
-from pyomo_snopt.arrays import sum_at
 from pyomo_snopt.autodiff.arrays import scatter_sum
 from pyomo_snopt.compiler import readings, start
 from pyomo_snopt.compiler.components import Components, find_components
@@ -23,7 +22,8 @@ from pyomo_snopt.compiler.inspection import Inspector, UndefinedTerm
 from pyomo_snopt.compiler.scaling import ScalingFactors
 from pyomo_snopt.compiler.structure import Structure
 from pyomo_snopt.compiler.walk import walk_model
-from pyomo_snopt.problem import Problem, Vector
+from pyomo_snopt.core.arrays import sum_at
+from pyomo_snopt.core.problem import Problem, Vector
 
 
 def compile_model(model: Any, *, relax_integrality: bool = False) -> CompiledModel:

@@ -14,7 +14,7 @@ import numpy as np
 
 from pyomo_snopt.autodiff.arrays import Ints
 from pyomo_snopt.compiler.graph import Leaves
-from pyomo_snopt.problem import Mask
+from pyomo_snopt.core.problem import Mask
 
 #: The place of a Var that belongs to some other block.
 UNDECLARED = -1

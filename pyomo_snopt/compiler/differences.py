@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_snopt.arrays import EPSILON
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.core.arrays import EPSILON
+from pyomo_snopt.core.problem import Vector
 
 #: An argument is small below this. Its step is divided by the second figure, so many times at most.
 _SMALL, _SHORTENING, _SHORTENINGS = 1e-2, 100.0, 7

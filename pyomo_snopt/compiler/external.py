@@ -9,12 +9,12 @@ import numpy as np
 from pyomo.core.base.external import AMPLExternalFunction, PythonCallbackFunction
 from pyomo.core.expr.numvalue import NonNumericValue
 
-from pyomo_snopt.arrays import EPSILON
 from pyomo_snopt.autodiff.operators import Call
 from pyomo_snopt.compiler.differences import difference_quotients
 from pyomo_snopt.compiler.errors import ModelError
-from pyomo_snopt.problem import Vector
-from pyomo_snopt.signals import Undefined
+from pyomo_snopt.core.arrays import EPSILON
+from pyomo_snopt.core.problem import Vector
+from pyomo_snopt.core.signals import Undefined
 
 #: What a user's function raises to say that it has no value here. Anything else is a fault.
 DOMAIN_ERRORS = (ArithmeticError, ValueError, Undefined)

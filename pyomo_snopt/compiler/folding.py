@@ -15,7 +15,7 @@ from pyomo_snopt.autodiff.arrays import COMPACT, Ints
 from pyomo_snopt.autodiff.operators import SUM
 from pyomo_snopt.autodiff.tape import Graph
 from pyomo_snopt.compiler.graph import ModelGraph
-from pyomo_snopt.problem import Mask, Vector
+from pyomo_snopt.core.problem import Mask, Vector
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_snopt.autodiff.evaluator import Evaluator
 from pyomo_snopt.compiler.external import ExternalCall
 from pyomo_snopt.compiler.structure import Structure
-from pyomo_snopt.problem import Functions, Vector
+from pyomo_snopt.core.problem import Functions, Vector
 
 
 class ModelFunctions(Functions):

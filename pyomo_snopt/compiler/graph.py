@@ -18,7 +18,7 @@ import numpy as np
 from pyomo_snopt.autodiff.arrays import COMPACT, Ints, offsets
 from pyomo_snopt.autodiff.operators import CALL, OPERATORS, PRODUCT, SUM, Call
 from pyomo_snopt.autodiff.tape import Graph
-from pyomo_snopt.problem import Mask, Vector
+from pyomo_snopt.core.problem import Mask, Vector
 
 #: Node 0 is the number 1, so a constant term of a sum is a weight on this reference.
 ONE = ~0

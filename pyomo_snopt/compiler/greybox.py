@@ -18,7 +18,7 @@ from pyomo_snopt.compiler.errors import ModelError
 from pyomo_snopt.compiler.external import DOMAIN_ERRORS
 from pyomo_snopt.compiler.graph import ExtraRow
 from pyomo_snopt.compiler.readings import values_of, variable_bounds
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.core.problem import Vector
 
 #: Up to this many entries a matrix counts as full, so the box need not keep to one pattern.
 _FULL_SIZE = 2500

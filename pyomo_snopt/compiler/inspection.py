@@ -17,7 +17,7 @@ from pyomo_snopt.autodiff.groups import OperatorGroup
 from pyomo_snopt.autodiff.operators import CALL, OPERATORS, SELECT, SUM
 from pyomo_snopt.autodiff.tape import Tape
 from pyomo_snopt.compiler.graph import ModelGraph
-from pyomo_snopt.problem import Mask, Vector
+from pyomo_snopt.core.problem import Mask, Vector
 
 _MOST_VARIABLES = 12
 _SIGNS = {"power": "**", "division": "/", "product": "*"}

@@ -26,7 +26,7 @@ from pyomo_snopt.compiler.expressions import ExpressionReader
 from pyomo_snopt.compiler.external import ExternalCall
 from pyomo_snopt.compiler.graph import integers, nodes_of
 from pyomo_snopt.compiler.walk import bounded_expression
-from pyomo_snopt.problem import Mask, Vector
+from pyomo_snopt.core.problem import Mask, Vector
 
 _NONSMOOTH = [code for code, operator in enumerate(OPERATORS) if not operator.smooth]
 

@@ -12,7 +12,7 @@ from pyomo_snopt.autodiff.evaluator import Evaluator
 from pyomo_snopt.autodiff.gradients import Gradients, GradientSweep
 from pyomo_snopt.autodiff.tape import ForwardSweep, Tape
 from pyomo_snopt.compiler.folding import Part
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.core.problem import Vector
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from pyomo.core.expr.numvalue import value
 from pyomo_snopt.compiler import slots
 from pyomo_snopt.compiler.errors import ModelError, quoted
 from pyomo_snopt.compiler.graph import ModelGraph
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.core.problem import Vector
 
 #: How far a fixed Var may lie outside its bounds; the same as for Pyomo's NL writer.
 FIXED_TOLERANCE = 1e-8

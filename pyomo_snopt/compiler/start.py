@@ -14,7 +14,7 @@ from pyomo_snopt.autodiff.tape import ReverseSweep
 from pyomo_snopt.compiler.inspection import Inspector
 from pyomo_snopt.compiler.readings import values_of
 from pyomo_snopt.compiler.structure import Structure
-from pyomo_snopt.problem import Mask, Problem, Vector
+from pyomo_snopt.core.problem import Mask, Problem, Vector
 
 _ROUNDS = 40
 #: Each round aims this much less far inside a domain, in case the room there is narrow.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_snopt.problem import Functions, Indices, Vector
+from pyomo_snopt.core.problem import Functions, Indices, Vector
 
 
 class CodedFunctions(Functions):

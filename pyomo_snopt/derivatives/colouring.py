@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.problem import Indices, Mask
+from pyomo_snopt.core.problem import Indices, Mask
 
 
 @dataclass(frozen=True)

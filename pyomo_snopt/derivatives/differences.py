@@ -15,11 +15,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_snopt.core.problem import Functions, Indices, Mask, Problem, Vector
+from pyomo_snopt.core.signals import Undefined
 from pyomo_snopt.derivatives.coded import CodedFunctions
 from pyomo_snopt.derivatives.colouring import Group, colour
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import Functions, Indices, Mask, Problem, Vector
-from pyomo_snopt.signals import Undefined
 
 #: Multiples of the usual step to try in turn when the functions are undefined there.
 _RETREATS = (1.0, -1.0, 1e-2, -1e-2)

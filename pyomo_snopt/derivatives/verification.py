@@ -12,14 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import Functions, Mask, Problem, Vector
+from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.derivatives.coded import CodedFunctions
 from pyomo_snopt.derivatives.colouring import Group
 from pyomo_snopt.derivatives.differences import Differencer
-from pyomo_snopt.info import Info
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import Functions, Mask, Problem, Vector
 from pyomo_snopt.reports.names import name_function
-from pyomo_snopt.signals import Stop, Undefined
 
 #: The error from which an entry is wrong.
 WRONG = 1e-3

@@ -6,18 +6,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pyomo_snopt.arrays import largest
+from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.core.problem import Indices, Vector
+from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.engine.globalization.filter import Merit
 from pyomo_snopt.engine.hessians import choose_hessian
-from pyomo_snopt.engine.kkt import KKT, Curvature
-from pyomo_snopt.engine.kkt.inertia import InertiaCorrection
 from pyomo_snopt.engine.outcome import Iterate
 from pyomo_snopt.engine.progress import Progress
 from pyomo_snopt.engine.qp import QP, QPSolution, solve_qp
-from pyomo_snopt.optimality.conditions import VANISHED, Point
-from pyomo_snopt.problem import Indices, Vector
-from pyomo_snopt.scaling.model import Model
-from pyomo_snopt.settings import Settings
+from pyomo_snopt.linalg import KKT, Curvature
+from pyomo_snopt.linalg.inertia import InertiaCorrection
+from pyomo_snopt.nlp.model import Model
+from pyomo_snopt.nlp.optimality import VANISHED, Point
 
 #: A QP meets its constraints and signs to this share of what the test of optimality allows.
 QP_SHARE = 1e-3

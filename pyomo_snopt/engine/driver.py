@@ -8,9 +8,11 @@ from functools import partial
 
 import numpy as np
 
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import Iteration, Monitor, Problem, Solution, Start, Vector
+from pyomo_snopt.core.settings import Settings
+from pyomo_snopt.core.signals import Stop
 from pyomo_snopt.engine.hessians import Learned, hessian_pattern
-from pyomo_snopt.engine.kkt import KKT, Pattern
-from pyomo_snopt.engine.kkt.factorizations import FactorsTooLarge
 from pyomo_snopt.engine.outcome import Iterate, unmeasured
 from pyomo_snopt.engine.presolve import Presolved
 from pyomo_snopt.engine.progress import Halt, Progress
@@ -18,13 +20,11 @@ from pyomo_snopt.engine.report import info_for, report
 from pyomo_snopt.engine.strategy.attempts import Attempts
 from pyomo_snopt.engine.strategy.portfolio import Portfolio
 from pyomo_snopt.engine.strategy.starts import CannotStart, Starts
-from pyomo_snopt.info import Info
-from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Start, Vector
-from pyomo_snopt.scaling.factors import in_user_units
-from pyomo_snopt.scaling.model import Model, Source, Tally
-from pyomo_snopt.scaling.structure import Structure
-from pyomo_snopt.settings import Settings
-from pyomo_snopt.signals import Stop
+from pyomo_snopt.linalg import KKT, Pattern
+from pyomo_snopt.linalg.factorizations import FactorsTooLarge
+from pyomo_snopt.nlp.model import Model, Source, Tally
+from pyomo_snopt.nlp.scaling.factors import in_user_units
+from pyomo_snopt.nlp.structure import Structure
 
 LIMITS = (Info.ITERATIONS_LIMIT, Info.MAJOR_ITERATIONS_LIMIT, Info.TIME_LIMIT)
 

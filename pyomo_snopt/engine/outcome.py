@@ -8,10 +8,10 @@ from enum import Enum, auto
 
 import numpy as np
 
-from pyomo_snopt.arrays import largest
-from pyomo_snopt.optimality.conditions import ROUNDING, Point
-from pyomo_snopt.problem import Indices, Vector
-from pyomo_snopt.scaling.model import Model
+from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.core.problem import Indices, Vector
+from pyomo_snopt.nlp.model import Model
+from pyomo_snopt.nlp.optimality import ROUNDING, Point
 
 
 @dataclass(eq=False)

@@ -16,8 +16,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_snopt.arrays import sum_at
-from pyomo_snopt.problem import Indices, Problem, Vector
+from pyomo_snopt.core.arrays import sum_at
+from pyomo_snopt.core.problem import Indices, Problem, Vector
 
 #: A chain that is longer is left to the methods, since each wave passes over all the entries.
 WAVES = 8

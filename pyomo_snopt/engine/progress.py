@@ -8,10 +8,10 @@ from time import perf_counter
 
 import numpy as np
 
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import Iteration
+from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.engine.outcome import Iterate
-from pyomo_snopt.info import Info
-from pyomo_snopt.problem import Iteration
-from pyomo_snopt.settings import Settings
 
 #: Work between two major iterations is reported whenever it has taken this many more seconds.
 SILENCE = 2.0

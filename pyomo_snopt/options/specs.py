@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import IO, Any, TypeAlias
 
-from pyomo_snopt import textfiles
+from pyomo_snopt.core import textfiles
 from pyomo_snopt.options.errors import OptionError
 from pyomo_snopt.options.lines import strip_comment
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from typing import Any
 
-from pyomo_snopt.info import Info
+from pyomo_snopt.core.info import Info
 from pyomo_snopt.options import keywords, pyoptsparse, specs
 from pyomo_snopt.options.errors import OptionError, SpecsWarning, UnknownOption
 from pyomo_snopt.options.lines import Assignment, parse_line, parse_pair

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any, Literal, TypeAlias
 
-from pyomo_snopt.settings import Settings
+from pyomo_snopt.core.settings import Settings
 
 Value: TypeAlias = int | float | str
 Kind: TypeAlias = Literal["integer", "real", "word", "file", "text"]

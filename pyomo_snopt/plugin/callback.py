@@ -11,8 +11,8 @@ import numpy as np
 
 from pyomo_snopt.compiler import CompiledModel
 from pyomo_snopt.compiler.members import is_container, members, value_with
-from pyomo_snopt.problem import Iteration, Monitor, Vector
-from pyomo_snopt.signals import Stop
+from pyomo_snopt.core.problem import Iteration, Monitor, Vector
+from pyomo_snopt.core.signals import Stop
 
 _FIGURES = [figure.name for figure in fields(Iteration) if figure.repr]
 

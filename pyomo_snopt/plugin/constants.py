@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_snopt.arrays import clip
-from pyomo_snopt.info import Info
-from pyomo_snopt.optimality.conditions import constant_terms
+from pyomo_snopt.core.arrays import clip
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import BASIC, Problem, Solution
+from pyomo_snopt.nlp.optimality import constant_terms
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import BASIC, Problem, Solution
 
 
 def check_constants(problem: Problem, options: Options) -> Solution:

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.info import Info
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import Indices, Problem, Solution, Vector
+from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.plugin.exits import Exit
 from pyomo_snopt.plugin.findings import (
     Conflict,
@@ -17,8 +19,6 @@ from pyomo_snopt.plugin.findings import (
     Runaway,
     UndefinedValue,
 )
-from pyomo_snopt.problem import Indices, Problem, Solution, Vector
-from pyomo_snopt.signals import Stop, Undefined
 
 if TYPE_CHECKING:
     from pyomo_snopt.compiler import CompiledModel

@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from pyomo_snopt.info import Info
+from pyomo_snopt.core.info import Info
 
 
 class Exit(Enum):

@@ -8,11 +8,11 @@ from typing import Any
 
 from pyomo_snopt.backends import Backend
 from pyomo_snopt.compiler import CompiledModel
-from pyomo_snopt.info import describe
+from pyomo_snopt.core.info import describe
+from pyomo_snopt.core.problem import Problem, Solution, Vector
 from pyomo_snopt.plugin.exits import Exit, classify
 from pyomo_snopt.plugin.findings import Diagnosis
 from pyomo_snopt.plugin.ipopt import output_file
-from pyomo_snopt.problem import Problem, Solution, Vector
 
 
 @dataclass(eq=False)

@@ -13,7 +13,7 @@ from pyomo_snopt.plugin.suffixes import COLUMN_SUFFIXES, ROW_SUFFIXES
 
 if TYPE_CHECKING:
     from pyomo_snopt.compiler import CompiledModel
-    from pyomo_snopt.problem import Solution
+    from pyomo_snopt.core.problem import Solution
 
 
 @dataclass(eq=False)

@@ -18,7 +18,8 @@ from pyomo_snopt.backends import Backend, LibraryError
 from pyomo_snopt.backends.run import restated, run
 from pyomo_snopt.compiler import CompiledModel, ModelCache
 from pyomo_snopt.compiler.compiled import collector_paused
-from pyomo_snopt.info import Info
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import Monitor, Solution, Start
 from pyomo_snopt.options import Options
 from pyomo_snopt.plugin.callback import as_monitor
 from pyomo_snopt.plugin.compile_watch import CompileWatch, OutOfTime
@@ -33,7 +34,6 @@ from pyomo_snopt.plugin.request import Request
 from pyomo_snopt.plugin.starts import LastSolve, choose_start
 from pyomo_snopt.plugin.streams import Streams, open_streams
 from pyomo_snopt.plugin.translation import Translation, translate
-from pyomo_snopt.problem import Monitor, Solution, Start
 from pyomo_snopt.reports.log import write_exit
 from pyomo_snopt.sensitivity.solved import SolvedModels
 

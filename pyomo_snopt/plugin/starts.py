@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_snopt.plugin.suffixes import export_suffixes, read_exported, states_from_statuses
-from pyomo_snopt.problem import (
+from pyomo_snopt.core.problem import (
     AT_LOWER,
     AT_UPPER,
     BASIC,
@@ -21,6 +20,7 @@ from pyomo_snopt.problem import (
     Start,
     Vector,
 )
+from pyomo_snopt.plugin.suffixes import export_suffixes, read_exported, states_from_statuses
 
 if TYPE_CHECKING:
     from pyomo_snopt.compiler import CompiledModel

@@ -10,7 +10,7 @@ from pyomo.core.base.suffix import Suffix
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.suffix import ISuffix
 
-from pyomo_snopt.problem import (
+from pyomo_snopt.core.problem import (
     AT_LOWER,
     AT_UPPER,
     BASIC,

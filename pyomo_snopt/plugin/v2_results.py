@@ -17,7 +17,7 @@ from pyomo.contrib.solver.common.util import (
     NoSolutionError,
 )
 
-from pyomo_snopt.info import Info
+from pyomo_snopt.core.info import Info
 from pyomo_snopt.plugin.exits import Exit
 from pyomo_snopt.plugin.outcome import Outcome
 from pyomo_snopt.plugin.point import Point

@@ -9,12 +9,12 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.info import Info, exit_code
+from pyomo_snopt.core.info import Info, exit_code
+from pyomo_snopt.core.problem import AT_UPPER, BASIC, SUPERBASIC, Problem, Solution, Vector
+from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import AT_UPPER, BASIC, SUPERBASIC, Problem, Solution, Vector
 from pyomo_snopt.reports.log import dual_infeasibility
 from pyomo_snopt.reports.names import NAME_WIDTH, name_function
-from pyomo_snopt.signals import Stop, Undefined
 
 _STATUSES = {0: "Optimal Soln", 10: "Infeasible", 20: "Unbounded", 30: "Excess Itns"}
 _ROW_TITLES = ("Activity", "Slack Activity", "Lower Limit", "Upper Limit", "Dual Activity")

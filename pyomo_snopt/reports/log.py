@@ -9,10 +9,10 @@ from typing import TextIO
 
 import numpy as np
 
-from pyomo_snopt.info import describe, describe_exit, exit_code
+from pyomo_snopt.core.info import describe, describe_exit, exit_code
+from pyomo_snopt.core.problem import Iteration, Problem, Solution, Vector
 from pyomo_snopt.options import Options
 from pyomo_snopt.options.table import OPTIONS, SECTIONS, Value
-from pyomo_snopt.problem import Iteration, Problem, Solution, Vector
 from pyomo_snopt.reports.names import name_function
 from pyomo_snopt.reports.output import Output
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from pyomo_snopt.problem import Problem
+from pyomo_snopt.core.problem import Problem
 
 #: The width of a name in SNOPT's files.
 NAME_WIDTH = 8

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.problem import AT_LOWER, AT_UPPER, BASIC, Indices, Vector
+from pyomo_snopt.core.problem import AT_LOWER, AT_UPPER, BASIC, Indices, Vector
 
 StartKind = Literal["cold", "warm", "hot"]
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Protocol, TypeVar
 
 from pyomo_snopt.basis.files import INPUTS
+from pyomo_snopt.core.problem import Indices, Problem, Solution, Start, Vector
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import Indices, Problem, Solution, Start, Vector
 from pyomo_snopt.routines import arguments
 from pyomo_snopt.routines.results import Result
 

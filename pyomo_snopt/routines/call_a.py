@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.info import Info, describe, exit_code
+from pyomo_snopt.core.info import Info, describe, exit_code
+from pyomo_snopt.core.problem import BASIC, Indices, Solution, Vector
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import BASIC, Indices, Solution, Vector
 from pyomo_snopt.routines import arguments, call
 from pyomo_snopt.routines.callbacks import Callback, Entries, read_values, split_pair
 from pyomo_snopt.routines.form_a import FormA, StructureA

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pyomo_snopt.core.problem import Indices, Problem, Solution, Vector
 from pyomo_snopt.derivatives.coded import NoFunctions
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import Indices, Problem, Solution, Vector
 from pyomo_snopt.routines import arguments, call
 from pyomo_snopt.routines.functions_b import SWAPPED, FunctionsB, FunctionsC, Layout
 from pyomo_snopt.routines.results import ResultB, common_fields

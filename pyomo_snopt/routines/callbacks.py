@@ -15,9 +15,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.problem import Indices, Vector
+from pyomo_snopt.core.problem import Indices, Vector
+from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.routines import arguments
-from pyomo_snopt.signals import Stop, Undefined
 
 UserFunction: TypeAlias = Callable[..., Any]
 

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from pyomo_snopt.core.info import exit_code
+from pyomo_snopt.core.problem import Functions, Indices, Problem, Solution, Start, Vector
+from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.derivatives.coded import CodedFunctions, NoFunctions
-from pyomo_snopt.info import exit_code
-from pyomo_snopt.problem import Functions, Indices, Problem, Solution, Start, Vector
 from pyomo_snopt.routines.callbacks import Callback
-from pyomo_snopt.signals import Stop, Undefined
 
 #: The relative gap between usrfun and snJac's picture of it that voids a solution.
 _MISMATCH = 1e-6

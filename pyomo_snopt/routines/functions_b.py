@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_snopt.core.problem import Indices, Mask, Vector
 from pyomo_snopt.derivatives.coded import CodedFunctions
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import Indices, Mask, Vector
 from pyomo_snopt.routines import call
 from pyomo_snopt.routines.callbacks import Callback, Entries, read_values, split_pair
 

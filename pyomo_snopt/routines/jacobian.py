@@ -17,9 +17,9 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.info import Info
-from pyomo_snopt.problem import Indices, Vector
-from pyomo_snopt.signals import Stop, Undefined
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import Indices, Vector
+from pyomo_snopt.core.signals import Stop, Undefined
 
 #: Distances from x, relative to 1 + |x|. The first two lie on opposite sides, to reveal a kink at
 #: x; the third is close, in case a steep term drowns the others farther away.

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo_snopt.info import describe
-from pyomo_snopt.problem import Indices, Iteration, Solution, Vector
+from pyomo_snopt.core.info import describe
+from pyomo_snopt.core.problem import Indices, Iteration, Solution, Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from pyomo_snopt.backends import select
 from pyomo_snopt.backends.run import run
-from pyomo_snopt.info import Info, exit_code
+from pyomo_snopt.core.info import Info, exit_code
+from pyomo_snopt.core.problem import Iteration, Monitor, Problem, Solution, Vector
+from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import Iteration, Monitor, Problem, Solution, Vector
 from pyomo_snopt.reports.log import write_exit
 from pyomo_snopt.reports.names import name_function
 from pyomo_snopt.routines.call import Call, has_objective, settle_sense
@@ -25,7 +26,6 @@ from pyomo_snopt.routines.callbacks import UserFunction
 from pyomo_snopt.routines.jacobian import Jacobian
 from pyomo_snopt.routines.results import Result, ResultA, ResultB
 from pyomo_snopt.routines.streams import Destination, Streams
-from pyomo_snopt.signals import Stop, Undefined
 
 ResultT = TypeVar("ResultT", bound=Result)
 

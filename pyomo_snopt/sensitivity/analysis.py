@@ -15,8 +15,8 @@ from pyomo_snopt.autodiff.operators import Call
 from pyomo_snopt.compiler import CompiledModel
 from pyomo_snopt.compiler.errors import quoted
 from pyomo_snopt.compiler.parametric import Parametric
-from pyomo_snopt.info import Info, describe
-from pyomo_snopt.problem import Mask
+from pyomo_snopt.core.info import Info, describe
+from pyomo_snopt.core.problem import Mask
 from pyomo_snopt.sensitivity.changes import find_change
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.optimum import Optimum, listed, settle

@@ -9,8 +9,8 @@ import numpy as np
 from pyomo_snopt.compiler import CompiledModel
 from pyomo_snopt.compiler.errors import quoted
 from pyomo_snopt.compiler.parametric import solved_values
-from pyomo_snopt.info import Info
-from pyomo_snopt.problem import Problem, Solution
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import Problem, Solution
 from pyomo_snopt.sensitivity.conditions import Conditions
 from pyomo_snopt.sensitivity.optimum import listed
 

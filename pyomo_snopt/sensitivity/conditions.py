@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_snopt.autodiff.linearization import product
-from pyomo_snopt.problem import Problem, Vector
+from pyomo_snopt.core.problem import Problem, Vector
 
 
 class Conditions:

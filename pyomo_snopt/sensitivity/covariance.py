@@ -14,7 +14,7 @@ from pyomo.core.expr.numvalue import is_fixed
 from scipy import sparse
 
 from pyomo_snopt.compiler.members import members
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.conditions import saddle_matrix
 from pyomo_snopt.sensitivity.curvature import doubt_bounds, marked, named_columns

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_snopt.autodiff.linearization import product
 from pyomo_snopt.compiler.members import members
-from pyomo_snopt.problem import Indices, Mask, Vector
+from pyomo_snopt.core.problem import Indices, Mask, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.linear import SaddleSystem, column_blocks, unit_columns

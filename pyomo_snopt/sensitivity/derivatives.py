@@ -15,7 +15,7 @@ from pyomo_snopt.autodiff.linearization import product
 from pyomo_snopt.compiler.errors import quoted
 from pyomo_snopt.compiler.members import members
 from pyomo_snopt.compiler.parametric import Parametric
-from pyomo_snopt.problem import Mask, Vector
+from pyomo_snopt.core.problem import Mask, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.linear import column_blocks, unit_columns

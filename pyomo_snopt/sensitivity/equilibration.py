@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.core.problem import Vector
 
 #: Keeps the scales from growing without end along a chain of equations.
 _RIDGE = 1e-4

@@ -11,7 +11,7 @@ from pyomo_snopt.autodiff.linearization import product
 from pyomo_snopt.compiler import readings
 from pyomo_snopt.compiler.errors import quoted
 from pyomo_snopt.compiler.members import is_container, members, value_with
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.derivatives import is_constraint, row_of
 from pyomo_snopt.sensitivity.errors import SensitivityError

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pyomo_snopt.autodiff.linearization import product
-from pyomo_snopt.problem import Indices, Mask, Vector
+from pyomo_snopt.core.problem import Indices, Mask, Vector
 from pyomo_snopt.sensitivity.equilibration import balanced, unit_free
 
 #: A matrix is singular if changing its entries by this fraction can make it so.

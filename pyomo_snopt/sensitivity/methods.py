@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pyomo_snopt.sensitivity.errors import SensitivityWarning
 
 if TYPE_CHECKING:
+    from pyomo_snopt.core.problem import Vector
     from pyomo_snopt.plugin.session import Session
-    from pyomo_snopt.problem import Vector
     from pyomo_snopt.sensitivity.estimate import Estimate
 
 _Answer = TypeVar("_Answer")

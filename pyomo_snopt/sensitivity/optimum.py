@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.arrays import max_at
 from pyomo_snopt.autodiff.linearization import product
-from pyomo_snopt.problem import Indices, Mask, Problem, Solution, Vector
+from pyomo_snopt.core.arrays import max_at
+from pyomo_snopt.core.problem import Indices, Mask, Problem, Solution, Vector
 from pyomo_snopt.sensitivity.conditions import Conditions, saddle_matrix
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.linear import SaddleSystem, random_block, row_norms

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from pyomo_snopt.autodiff.linearization import product
 from pyomo_snopt.compiler.errors import quoted
-from pyomo_snopt.problem import Mask, Vector
+from pyomo_snopt.core.problem import Mask, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.linear import SaddleSystem, random_block, row_norms

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from pyomo_snopt.compiler.errors import quoted
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.plugin.suffixes import export_suffixes, import_suffixes, read_exported
-from pyomo_snopt.problem import Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.estimate import first_change, refuse_without_tangent

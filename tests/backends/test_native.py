@@ -14,9 +14,9 @@ import pytest
 from scipy import sparse
 
 from pyomo_snopt.backends import Output, select
+from pyomo_snopt.core.problem import BASIC, SUPERBASIC, Problem, Start
+from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.options import OptionError
-from pyomo_snopt.problem import BASIC, SUPERBASIC, Problem, Start
-from pyomo_snopt.signals import Stop, Undefined
 from tests.native.support import INF, Given, assert_solved, linear, sample, solve
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pyomo_snopt.backends.native.vetting import errors_at, has_infeasible_linear_rows
-from pyomo_snopt.settings import Settings
+from pyomo_snopt.core.settings import Settings
 from tests.engine.helpers import Case
 
 

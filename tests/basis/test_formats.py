@@ -11,8 +11,8 @@ from pyomo_snopt import BasisFileError
 from pyomo_snopt.basis import formats
 from pyomo_snopt.basis.files import SolveFiles
 from pyomo_snopt.basis.formats import Basis, Progress
+from pyomo_snopt.core.problem import Start
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import Start
 from pyomo_snopt.routines.call_a import ArgumentsA, CallA
 from tests.routines.problems import MIXED, arguments_a
 

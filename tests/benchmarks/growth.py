@@ -2,7 +2,7 @@
 
 import statistics
 
-from pyomo_snopt.engine.kkt.factorizations import DenseMatrix, SparseMatrix
+from pyomo_snopt.linalg.factorizations import DenseMatrix, SparseMatrix
 from tests.benchmarks import huge, large
 from tests.benchmarks.conditions import now, peak_megabytes
 from tests.benchmarks.measurements import alone, ready_solver

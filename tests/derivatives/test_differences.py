@@ -6,12 +6,12 @@ from pytest import approx
 from scipy import sparse
 
 from pyomo_snopt import Undefined
+from pyomo_snopt.core.problem import Problem
 from pyomo_snopt.derivatives.coded import CodedFunctions
 from pyomo_snopt.derivatives.colouring import colour
 from pyomo_snopt.derivatives.differences import with_differences
 from pyomo_snopt.derivatives.verification import DerivativeCheck
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import Problem
 
 
 class Rows(CodedFunctions):

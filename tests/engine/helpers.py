@@ -6,10 +6,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_snopt.compiler import compile_model
+from pyomo_snopt.core.problem import Functions, Start
+from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.engine import solve
-from pyomo_snopt.engine.kkt import KKT, Curvature, Pattern
-from pyomo_snopt.problem import Functions, Start
-from pyomo_snopt.settings import Settings
+from pyomo_snopt.linalg import KKT, Curvature, Pattern
 from tests.first_order import measure
 
 HESSIANS = ["exact", "full memory", "limited memory"]

@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_snopt.signals import Stop
+from pyomo_snopt.core.signals import Stop
 from tests.engine.helpers import HESSIANS, Case, hs71
 
 

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from pyomo_snopt.backends import Output, select
 from pyomo_snopt.backends.run import run
+from pyomo_snopt.core.problem import Functions, Problem, Start
 from pyomo_snopt.options import Options
-from pyomo_snopt.problem import Functions, Problem, Start
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 NATIVE = REPOSITORY / "native"

@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pytest
 
+from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.options.table import OPTIONS
-from pyomo_snopt.settings import Settings
 from tests.native.client import INF, INTEGERS, Client, UsrfunA, UsrfunC, ints, reals
 from tests.native.support import NATIVE, PI, X
 

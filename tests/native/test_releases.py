@@ -15,8 +15,8 @@ from pyomo_snopt.backends import LibraryError, Output, select
 from pyomo_snopt.backends.native.abi import DEFAULT_LOGGERS, ROUTINES
 from pyomo_snopt.backends.native.library import Library, Traits
 from pyomo_snopt.backends.native.work_arrays import WorkArrays
+from pyomo_snopt.core.problem import Problem, Start
 from pyomo_snopt.options import OptionError
-from pyomo_snopt.problem import Problem, Start
 from pyomo_snopt.reports.log import Log
 from tests.native.support import INF, Given, assert_solved, build_variant, linear, sample, solve
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.options import OptionError, Options, UnknownOption
 from pyomo_snopt.options.keywords import all_phrases, find
 from pyomo_snopt.options.table import OPTIONS
-from pyomo_snopt.settings import Settings
 
 
 def after(*arguments, **keywords):

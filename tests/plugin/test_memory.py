@@ -2,7 +2,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_snopt import SolveError
-from pyomo_snopt.engine.kkt.factorizations import memory
+from pyomo_snopt.linalg.factorizations import memory
 from tests.plugin.models import hs71, values
 
 

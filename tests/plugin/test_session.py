@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pyomo.environ as pyo
 import pytest
 
+from pyomo_snopt.core.problem import AT_LOWER
 from pyomo_snopt.plugin import session
-from pyomo_snopt.problem import AT_LOWER
 from tests.plugin.models import HS71_X, close, hs71, importing, values
 
 N = 6

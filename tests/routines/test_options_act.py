@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from pyomo_snopt import OptionError, Snopt
-from pyomo_snopt.engine.kkt.factorizations import dense
+from pyomo_snopt.linalg.factorizations import dense
 from pyomo_snopt.options.table import FULL_MEMORY_LIMIT, OPTIONS
 from tests.routines.problems import (
     HS71,

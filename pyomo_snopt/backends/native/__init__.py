@@ -8,8 +8,8 @@ import warnings
 from pyomo_snopt.backends.native import loader
 from pyomo_snopt.backends.native.locate import locate
 from pyomo_snopt.backends.native.solve import NativeSolve
+from pyomo_snopt.core.problem import Monitor, Problem, Solution, Start
 from pyomo_snopt.options import OptionError, Options
-from pyomo_snopt.problem import Monitor, Problem, Solution, Start
 from pyomo_snopt.reports.output import Output
 
 __all__ = ["NativeBackend"]

@@ -19,10 +19,10 @@ import numpy as np
 from pyomo_snopt.backends.native import abi
 from pyomo_snopt.backends.native.form import Form
 from pyomo_snopt.backends.native.logs import Logs
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import Iteration, Monitor, Vector
+from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.derivatives.coded import CodedFunctions
-from pyomo_snopt.info import Info
-from pyomo_snopt.problem import Iteration, Monitor, Vector
-from pyomo_snopt.signals import Stop, Undefined
 
 VALUES_ONLY, DERIVATIVES_ONLY = 0, 1
 UNDEFINED, STOP = -1, -2

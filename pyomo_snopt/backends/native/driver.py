@@ -12,7 +12,7 @@ from pyomo_snopt.backends.native.callbacks import Callbacks
 from pyomo_snopt.backends.native.form import Form, Point
 from pyomo_snopt.backends.native.library import Library
 from pyomo_snopt.backends.native.work_arrays import RESERVED, Value, WorkArrays
-from pyomo_snopt.info import Info
+from pyomo_snopt.core.info import Info
 from pyomo_snopt.options.errors import OptionError
 
 STORAGE_TRIES = 10

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pyomo_snopt.backends.protocol import LibraryError
-from pyomo_snopt.problem import AT_LOWER, BASIC, Indices, Problem, Vector
+from pyomo_snopt.core.problem import AT_LOWER, BASIC, Indices, Problem, Vector
 
 LARGEST_INTEGER = int(np.iinfo(np.int32).max)
 NAME_LENGTH = 8

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_snopt import engine
-from pyomo_snopt.info import Info
-from pyomo_snopt.problem import Functions, Problem, Start, Vector
-from pyomo_snopt.settings import Settings
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import Functions, Problem, Start, Vector
+from pyomo_snopt.core.settings import Settings
 
 _TOLERANCE = 1e-9
 #: A ray must gain this share of the objective's terms along it.

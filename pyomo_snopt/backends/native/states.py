@@ -6,7 +6,16 @@ import numpy as np
 
 from pyomo_snopt.backends.native.form import Form, Point
 from pyomo_snopt.basis.partition import partition
-from pyomo_snopt.problem import AT_LOWER, AT_UPPER, BASIC, Indices, Mask, Problem, Start, Vector
+from pyomo_snopt.core.problem import (
+    AT_LOWER,
+    AT_UPPER,
+    BASIC,
+    Indices,
+    Mask,
+    Problem,
+    Start,
+    Vector,
+)
 
 #: A nonbasic variable this near a bound, relative to its size, is on it.
 _ON_BOUND = 1e-5

@@ -24,8 +24,8 @@ from pyomo_snopt.backends.native.library import Library, Traits, read_title
 from pyomo_snopt.backends.native.logs import Logs
 from pyomo_snopt.backends.native.work_arrays import RESERVED
 from pyomo_snopt.backends.protocol import LibraryError
-from pyomo_snopt.info import Info, describe
-from pyomo_snopt.problem import Functions, Problem, Vector
+from pyomo_snopt.core.info import Info, describe
+from pyomo_snopt.core.problem import Functions, Problem, Vector
 from pyomo_snopt.reports.output import Output
 
 REQUIRED_ROUTINES = ("snInit", "snSet", "snSeti", "snSetr", "snGeti", "snMemB", "snOptC")

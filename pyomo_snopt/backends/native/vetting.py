@@ -10,15 +10,15 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_snopt import engine
-from pyomo_snopt.arrays import largest
 from pyomo_snopt.backends.native.rays import NoFunctions
-from pyomo_snopt.info import Info
-from pyomo_snopt.problem import Mask, Problem, Start, Vector
-from pyomo_snopt.scaling import factors
-from pyomo_snopt.scaling.first_sizes import first_sizes
-from pyomo_snopt.scaling.model import Source, Tally
-from pyomo_snopt.scaling.structure import Structure
-from pyomo_snopt.settings import Settings
+from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import Mask, Problem, Start, Vector
+from pyomo_snopt.core.settings import Settings
+from pyomo_snopt.nlp.model import Source, Tally
+from pyomo_snopt.nlp.scaling import factors
+from pyomo_snopt.nlp.scaling.first_sizes import first_sizes
+from pyomo_snopt.nlp.structure import Structure
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_snopt.arrays import EPSILON, largest
+from pyomo_snopt.core.arrays import EPSILON, largest
+from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.globalization.filter import Filter, Merit
 from pyomo_snopt.engine.qp import QP, QPSolution, extend, solve_by_active_set
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Indices, Vector
+from pyomo_snopt.nlp.optimality import Point
 
 #: An infeasible point that allows no longer step than this is better left to restoration.
 SHORTEST_WHILE_INFEASIBLE = 1e-4

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from pyomo_snopt.core.problem import Indices
+from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.engine.hessians.bfgs import FullMemory, Learned, LimitedMemory, QuasiNewton
 from pyomo_snopt.engine.hessians.exact import ExactHessian
-from pyomo_snopt.problem import Indices
-from pyomo_snopt.scaling.model import Model
-from pyomo_snopt.settings import Settings
+from pyomo_snopt.nlp.model import Model
 
 __all__ = ["Hessian", "Learned", "choose_hessian", "hessian_pattern"]
 

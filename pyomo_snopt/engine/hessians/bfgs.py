@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.arrays import largest
-from pyomo_snopt.engine.kkt import Curvature
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Indices, Vector
-from pyomo_snopt.scaling.model import Model
-from pyomo_snopt.settings import Settings
+from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.core.problem import Indices, Vector
+from pyomo_snopt.core.settings import Settings
+from pyomo_snopt.linalg import Curvature
+from pyomo_snopt.nlp.model import Model
+from pyomo_snopt.nlp.optimality import Point
 
 #: Powell's damping keeps this share of the old curvature along a step.
 DAMPING_THRESHOLD = 0.2

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.hessians.bfgs import Learned
-from pyomo_snopt.engine.kkt import Curvature
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Vector
-from pyomo_snopt.scaling.model import Model
+from pyomo_snopt.linalg import Curvature
+from pyomo_snopt.nlp.model import Model
+from pyomo_snopt.nlp.optimality import Point
 
 
 class ExactHessian:

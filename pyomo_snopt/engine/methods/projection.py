@@ -14,12 +14,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_snopt.arrays import clip, largest, max_at
+from pyomo_snopt.core.arrays import clip, largest, max_at
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.context import AIM, QP_SHARE, Context
-from pyomo_snopt.engine.kkt.sides import inner_bounds
-from pyomo_snopt.optimality.certificate import proves_infeasible
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.linalg.sides import inner_bounds
+from pyomo_snopt.nlp.certificate import proves_infeasible
+from pyomo_snopt.nlp.optimality import Point
 
 #: The price of violating a row, per unit of the distance moved. At the last one the problem is in
 #: effect a phase-one LP.

@@ -12,8 +12,8 @@ from __future__ import annotations
 
 import math
 
-from pyomo_snopt.engine.kkt import KKT
 from pyomo_snopt.engine.outcome import Iterate
+from pyomo_snopt.linalg import KKT
 
 LONG_STEP = 0.8
 #: The violation, and the scaled dual residual, below which Newton's steps should converge.

@@ -17,15 +17,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_snopt.arrays import EPSILON, largest, sum_at
+from pyomo_snopt.core.arrays import EPSILON, largest, sum_at
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.globalization.line_search import landing
-from pyomo_snopt.engine.kkt import Curvature
 from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.qp import QPSolution
 from pyomo_snopt.engine.termination.pace import Pace
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.linalg import Curvature
+from pyomo_snopt.nlp.optimality import Point
 
 #: There is no step when it promises less than this share of the cost.
 NO_PROMISE = 1e-10

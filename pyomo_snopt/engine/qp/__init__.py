@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pyomo_snopt.arrays import largest
+from pyomo_snopt.core.arrays import largest
 from pyomo_snopt.engine.qp.active_set import solve_by_active_set, with_lean_multipliers
 from pyomo_snopt.engine.qp.extension import extend
 from pyomo_snopt.engine.qp.interior import solve_by_interior_point

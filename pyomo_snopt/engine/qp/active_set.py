@@ -13,9 +13,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.arrays import clip, largest
+from pyomo_snopt.core.arrays import clip, largest
+from pyomo_snopt.core.problem import Indices, Mask, Vector
 from pyomo_snopt.engine.qp.problem import ABOVE, BELOW, FREE, LOWER, QP, UPPER, QPSolution
-from pyomo_snopt.problem import Indices, Mask, Vector
 
 #: A solve may miss by this share of its step, and by this share of what a row must move.
 SOLVE_ERROR, TARGET_ERROR = 1e-10, 1e-9

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_snopt.arrays import largest, longest_within
+from pyomo_snopt.core.arrays import largest, longest_within
 from pyomo_snopt.engine.qp.problem import FREE, QP, QPSolution
 
 CG_STEPS = 5

@@ -16,11 +16,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.arrays import clip, largest, step_to_boundary
-from pyomo_snopt.engine.kkt.sides import Sides
+from pyomo_snopt.core.arrays import clip, largest, step_to_boundary
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.qp.active_set import solve_by_active_set, with_lean_multipliers
 from pyomo_snopt.engine.qp.problem import ABOVE, FREE, LOWER, QP, QPSolution
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.linalg.sides import Sides
 
 #: Active-set steps are tried once the error has fallen by the first factor, and again after each
 #: further fall by the second.

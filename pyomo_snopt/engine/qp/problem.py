@@ -15,9 +15,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.engine.kkt import KKT
-from pyomo_snopt.engine.kkt.inertia import InertiaCorrection
-from pyomo_snopt.problem import Indices, Vector
+from pyomo_snopt.core.problem import Indices, Vector
+from pyomo_snopt.linalg import KKT
+from pyomo_snopt.linalg.inertia import InertiaCorrection
 
 #: The states of a variable or row. The outer two are for elastic rows that stay violated.
 BELOW, LOWER, FREE, UPPER, ABOVE = -2, -1, 0, 1, 2

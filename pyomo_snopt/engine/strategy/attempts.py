@@ -7,7 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_snopt.arrays import clip, largest, power_of_two
+from pyomo_snopt.core.arrays import clip, largest, power_of_two
+from pyomo_snopt.core.info import Info
+from pyomo_snopt.core.problem import AT_LOWER, AT_UPPER, Mask, Start, Vector
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.methods.barrier.method import Barrier
 from pyomo_snopt.engine.methods.newton.basis import basic_system
@@ -21,12 +23,10 @@ from pyomo_snopt.engine.progress import Halt, Progress
 from pyomo_snopt.engine.strategy.first_step import state_near_solution
 from pyomo_snopt.engine.strategy.starts import CannotStart, Starts
 from pyomo_snopt.engine.termination.pace import first_patience
-from pyomo_snopt.info import Info
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import AT_LOWER, AT_UPPER, Mask, Start, Vector
-from pyomo_snopt.scaling import factors
-from pyomo_snopt.scaling.anchors import anchored_sizes
-from pyomo_snopt.scaling.model import Model
+from pyomo_snopt.nlp.model import Model
+from pyomo_snopt.nlp.optimality import Point
+from pyomo_snopt.nlp.scaling import factors
+from pyomo_snopt.nlp.scaling.anchors import anchored_sizes
 
 Method = SQP | Barrier | Newton | Restoration
 

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from pyomo_snopt.core.info import Info
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.methods.newton.method import Newton
 from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
@@ -19,7 +20,6 @@ from pyomo_snopt.engine.progress import Halt
 from pyomo_snopt.engine.strategy.attempts import Attempt, Attempts
 from pyomo_snopt.engine.strategy.standings import Standings
 from pyomo_snopt.engine.termination.degeneracy import variables_in_doubt
-from pyomo_snopt.info import Info
 
 #: A challenge may take this share of the factorizations so far...
 SHARE = 0.1

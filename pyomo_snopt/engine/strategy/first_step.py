@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_snopt.arrays import largest
+from pyomo_snopt.core.arrays import largest
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.methods.sqp.state import State
 from pyomo_snopt.engine.qp import QPSolution, solve_by_active_set
-from pyomo_snopt.optimality.conditions import Point
+from pyomo_snopt.nlp.optimality import Point
 
 #: The largest scaled violation, and the longest step as a share of each variable's size.
 NEAR = 0.1

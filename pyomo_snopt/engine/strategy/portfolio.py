@@ -27,6 +27,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from pyomo_snopt.core.problem import Start
 from pyomo_snopt.engine.methods.barrier.method import Barrier
 from pyomo_snopt.engine.methods.newton.system import square_system
 from pyomo_snopt.engine.methods.sqp.method import SQP
@@ -35,7 +36,6 @@ from pyomo_snopt.engine.strategy.attempts import Attempt, Attempts
 from pyomo_snopt.engine.strategy.challenges import challenged
 from pyomo_snopt.engine.strategy.standings import Standings
 from pyomo_snopt.engine.termination.convexity import seems_global_minimum
-from pyomo_snopt.problem import Start
 
 #: A resumed attempt has this many times its last patience.
 PATIENCE_GROWTH = 3

@@ -6,19 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_snopt.arrays import clip
+from pyomo_snopt.core.arrays import clip
+from pyomo_snopt.core.problem import Mask, Vector
 from pyomo_snopt.engine.context import QP_SHARE, Context
-from pyomo_snopt.engine.kkt import KKT
-from pyomo_snopt.engine.kkt.sides import inner_bounds
 from pyomo_snopt.engine.methods.projection import Projection, project
 from pyomo_snopt.engine.outcome import Iterate, Outcome, Status, unmeasured
 from pyomo_snopt.engine.progress import Progress
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Mask, Vector
-from pyomo_snopt.scaling import factors
-from pyomo_snopt.scaling.first_sizes import first_sizes
-from pyomo_snopt.scaling.model import Model
-from pyomo_snopt.scaling.sizes import unequal
+from pyomo_snopt.linalg import KKT
+from pyomo_snopt.linalg.sides import inner_bounds
+from pyomo_snopt.nlp.model import Model
+from pyomo_snopt.nlp.optimality import Point
+from pyomo_snopt.nlp.scaling import factors
+from pyomo_snopt.nlp.scaling.first_sizes import first_sizes
+from pyomo_snopt.nlp.scaling.sizes import unequal
 
 #: How far to move an undefined start, relative to each variable's size, on each further try.
 NUDGES = (1e-4, 1e-2, 0.1, 1.0, 1.0, 1.0, 10.0, 10.0)

@@ -10,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.kkt import Curvature
 from pyomo_snopt.engine.outcome import Iterate
-from pyomo_snopt.scaling.sizes import unequal
+from pyomo_snopt.linalg import Curvature
+from pyomo_snopt.nlp.scaling.sizes import unequal
 
 #: Curvature of this share of the largest is rounding.
 NEGLIGIBLE = 1e-10

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_snopt.core.problem import Mask
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.outcome import Iterate
-from pyomo_snopt.optimality.conditions import VANISHED
-from pyomo_snopt.problem import Mask
-from pyomo_snopt.scaling.model import Model
+from pyomo_snopt.nlp.model import Model
+from pyomo_snopt.nlp.optimality import VANISHED
 
 #: A variable is idle if a move by its own size changes the Lagrangian by less than this share of
 #: the objective's size, to second order.

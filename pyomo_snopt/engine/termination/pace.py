@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_snopt.arrays import largest, max_at
+from pyomo_snopt.core.arrays import largest, max_at
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.outcome import Iterate, Status
 from pyomo_snopt.engine.progress import Progress
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.nlp.optimality import Point
 
 #: The work allowed without progress in an attempt's first turn, in barrier iterations.
 PATIENCE = 20

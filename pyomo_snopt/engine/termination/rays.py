@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.arrays import largest, longest_within
+from pyomo_snopt.core.arrays import largest, longest_within
+from pyomo_snopt.core.problem import Vector
+from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.globalization.line_search import Step
 from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.qp import QP
-from pyomo_snopt.optimality.conditions import FAR, Point
-from pyomo_snopt.problem import Vector
-from pyomo_snopt.scaling.model import Model
-from pyomo_snopt.settings import Settings
+from pyomo_snopt.nlp.model import Model
+from pyomo_snopt.nlp.optimality import FAR, Point
 
 #: The tolerance of the QP that finds a linear ray, and the least slope along the ray.
 RAY_TOLERANCE, LEAST_SLOPE = 1e-12, 1e-8

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.arrays import largest
+from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.core.problem import Mask, Vector
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.outcome import Iterate
 from pyomo_snopt.engine.qp import QP
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Mask, Vector
+from pyomo_snopt.nlp.optimality import Point
 
 #: Curvature above minus this share of the Hessian's size may be an error in the multipliers.
 NEGLIGIBLE = 1e-6

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from pyomo_snopt.arrays import largest
+from pyomo_snopt.core.arrays import largest
 from pyomo_snopt.engine.outcome import Iterate
 
 #: Iterations allowed with no new record in the objective, the violation or optimality.

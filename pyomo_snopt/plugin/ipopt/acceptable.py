@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from pyomo_snopt.basis.files import INPUTS
+from pyomo_snopt.core.problem import Iteration, Monitor, Solution, Start, Vector
 from pyomo_snopt.options import Options
 from pyomo_snopt.plugin.exits import Exit, classify
-from pyomo_snopt.problem import Iteration, Monitor, Solution, Start, Vector
 
 _FEASIBILITY, _OPTIMALITY = "Major feasibility tolerance", "Major optimality tolerance"
 

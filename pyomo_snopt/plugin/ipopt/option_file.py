@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pyomo_snopt import textfiles
+from pyomo_snopt.core import textfiles
 from pyomo_snopt.options import OptionError
 from pyomo_snopt.options.lines import plain_text
 from pyomo_snopt.options.specs import SIZE_LIMIT

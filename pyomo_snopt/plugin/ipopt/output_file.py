@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pyomo_snopt.core.problem import Iteration
 from pyomo_snopt.plugin.exits import Exit
-from pyomo_snopt.problem import Iteration
 
 if TYPE_CHECKING:
     from pyomo_snopt.plugin.outcome import Outcome

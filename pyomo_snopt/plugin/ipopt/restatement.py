@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_snopt.problem import Problem, Vector
+from pyomo_snopt.core.problem import Problem, Vector
 
 #: Ipopt's default bound_relax_factor. It makes room for an interior method and is no larger than
 #: Ipopt's tolerance, so an active-set method has no use for it.

@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.problem import Problem, Vector
-from pyomo_snopt.signals import Undefined
+from pyomo_snopt.core.problem import Problem, Vector
+from pyomo_snopt.core.signals import Undefined
 
 _LARGEST_DERIVATIVE = 100.0
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from pyomo_snopt.engine.kkt.inertia import InertiaCorrection
 from pyomo_snopt.engine.qp import QP, QPSolution, extend, solve_qp
 from pyomo_snopt.engine.qp.interior import solve_by_interior_point
+from pyomo_snopt.linalg.inertia import InertiaCorrection
 from tests.engine.helpers import loaded_kkt, random_sparse
 
 # `solve` silences these warnings, for infinities are part of the method.

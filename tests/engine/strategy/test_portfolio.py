@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_snopt.problem import Start
+from pyomo_snopt.core.problem import Start
 from tests.engine.helpers import Case, hs71
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pyomo_snopt.arrays import EPSILON, step_to_boundary
+from pyomo_snopt.core.arrays import EPSILON, step_to_boundary
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.globalization.filter import Filter, Merit
 from pyomo_snopt.engine.methods.barrier.newton_system import NewtonSystem

@@ -20,10 +20,10 @@ from copy import copy
 
 import numpy as np
 
-from pyomo_snopt.arrays import clip, largest, step_to_boundary
+from pyomo_snopt.core.arrays import clip, largest, step_to_boundary
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.context import AIM, Context
 from pyomo_snopt.engine.globalization.filter import Filter
-from pyomo_snopt.engine.kkt import ROUGH
 from pyomo_snopt.engine.methods.barrier.crossover import cross_over
 from pyomo_snopt.engine.methods.barrier.line_search import Found, LineSearch, to_boundary
 from pyomo_snopt.engine.methods.barrier.newton_system import NewtonSystem, first_multipliers
@@ -33,8 +33,8 @@ from pyomo_snopt.engine.methods.regularization import RegularizationWatch
 from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.termination.pace import Pace
 from pyomo_snopt.engine.termination.rays import may_be_unbounded
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.linalg import ROUGH
+from pyomo_snopt.nlp.optimality import Point
 
 SMALLEST_MU = 1e-18
 #: The barrier problem is solved when its error is below this multiple of mu (their kappa_epsilon).

@@ -13,12 +13,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_snopt.arrays import largest
+from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.kkt import ROUGH
 from pyomo_snopt.engine.methods.barrier.subproblem import BarrierProblem, Direction, Trial
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.linalg import ROUGH
+from pyomo_snopt.nlp.optimality import Point
 
 #: The relative residual of a solve. The next iteration corrects what it leaves.
 ACCURACY = 1e-6

@@ -17,7 +17,7 @@ from __future__ import annotations
 from enum import Enum, auto
 from typing import NamedTuple
 
-from pyomo_snopt.arrays import largest
+from pyomo_snopt.core.arrays import largest
 from pyomo_snopt.engine.methods.barrier.subproblem import BarrierProblem, Trial
 
 

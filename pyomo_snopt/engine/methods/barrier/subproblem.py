@@ -20,12 +20,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.arrays import EPSILON, clip, largest
+from pyomo_snopt.core.arrays import EPSILON, clip, largest
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.globalization.filter import Merit
-from pyomo_snopt.engine.kkt.sides import Sides, inner_bounds
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Vector
-from pyomo_snopt.scaling.model import Model
+from pyomo_snopt.linalg.sides import Sides, inner_bounds
+from pyomo_snopt.nlp.model import Model
+from pyomo_snopt.nlp.optimality import Point
 
 #: Ipopt's mu_init and slack_bound_push.
 FIRST_MU, SLACK_PUSH = 0.1, 1e-2

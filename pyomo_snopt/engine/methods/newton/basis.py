@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
 
 from pyomo_snopt.engine.methods.newton.system import SquareSystem
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.scaling.model import Model
+from pyomo_snopt.nlp.model import Model
+from pyomo_snopt.nlp.optimality import Point
 
 #: The derivatives' magnitudes count as at least and at most these.
 SLOPE_RANGE = (1e-8, 1e8)

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from pyomo_snopt.core.problem import Indices
 from pyomo_snopt.engine.methods.newton.system import SquareSystem
-from pyomo_snopt.problem import Indices
 
 #: Every stage evaluates the whole model, so neighbouring depths are merged beyond this many.
 MOST_STAGES = 200

@@ -21,14 +21,14 @@ from itertools import islice
 
 import numpy as np
 
-from pyomo_snopt.arrays import clip, largest
+from pyomo_snopt.core.arrays import clip, largest
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.context import AIM, Context
 from pyomo_snopt.engine.methods.newton.blocks import stages
 from pyomo_snopt.engine.methods.newton.system import SquareSystem
 from pyomo_snopt.engine.outcome import Iterate, Outcome, Status, unmeasured
 from pyomo_snopt.engine.termination.pace import Pace
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.nlp.optimality import Point
 
 #: A variable that would cross a bound goes this share of the way there.
 TO_BOUNDARY = 0.99

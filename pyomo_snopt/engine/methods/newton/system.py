@@ -10,9 +10,9 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.csgraph import maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
-from pyomo_snopt.arrays import max_at, power_of_two
-from pyomo_snopt.problem import Indices, Vector
-from pyomo_snopt.scaling.model import Model
+from pyomo_snopt.core.arrays import max_at, power_of_two
+from pyomo_snopt.core.problem import Indices, Vector
+from pyomo_snopt.nlp.model import Model
 
 #: LAPACK is quicker than SuperLU up to this order.
 DENSE_ORDER = 120

@@ -11,15 +11,15 @@ import math
 
 import numpy as np
 
-from pyomo_snopt.arrays import largest
+from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.context import AIM, Context, dual_residual
 from pyomo_snopt.engine.globalization.line_search import landing
 from pyomo_snopt.engine.methods.sqp.state import State
 from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.qp import QP, QPSolution
 from pyomo_snopt.engine.termination import saddles
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Vector
+from pyomo_snopt.nlp.optimality import Point
 
 #: Optimal iterates that gain nothing, after which the promise of a further gain is ignored.
 IDLE_PASSES = 5

@@ -30,7 +30,7 @@ from pyomo_snopt.engine.qp import QP, QPSolution
 from pyomo_snopt.engine.termination.pace import Pace
 from pyomo_snopt.engine.termination.rays import Unboundedness, follow_ray
 from pyomo_snopt.engine.termination.stalls import StallDetector
-from pyomo_snopt.optimality.conditions import Point
+from pyomo_snopt.nlp.optimality import Point
 
 #: Estimated derivatives switch to central differences below this dual residual.
 SHARPEN_BELOW = 1e-3

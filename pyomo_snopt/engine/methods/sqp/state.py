@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Indices, Vector
+from pyomo_snopt.core.problem import Indices, Vector
+from pyomo_snopt.nlp.optimality import Point
 
 
 @dataclass(eq=False)

@@ -10,12 +10,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_snopt.arrays import largest
+from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.globalization.line_search import Step
 from pyomo_snopt.engine.qp import QP, QPSolution
-from pyomo_snopt.optimality.conditions import Point
-from pyomo_snopt.problem import Indices, Vector
+from pyomo_snopt.nlp.optimality import Point
 
 #: The elastic weight grows by this factor at a time.
 ELASTIC_GROWTH = 100.0

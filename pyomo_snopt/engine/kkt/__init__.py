@@ -1,6 +1,0 @@
-"""The one linear system behind every step of the engine."""
-
-from pyomo_snopt.engine.kkt.pattern import Curvature, Pattern
-from pyomo_snopt.engine.kkt.system import KKT, ROUGH
-
-__all__ = ["KKT", "ROUGH", "Curvature", "Pattern"]

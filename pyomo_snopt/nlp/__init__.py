@@ -1,0 +1,1 @@
+"""A Problem as a method sees it: evaluated, scaled and judged. Both backends use it."""

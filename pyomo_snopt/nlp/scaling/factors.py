@@ -1,0 +1,150 @@
+"""Scale factors that follow the units: a problem restated in others scales to nearly the same.
+
+Each variable is divided by its typical size (`sizes`). Each row, and the objective, is then
+multiplied until its largest derivative is in a fixed range.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyomo_snopt.core.arrays import clip, largest, max_at, power_of_two
+from pyomo_snopt.core.problem import Indices, Vector
+from pyomo_snopt.nlp.model import Model, Source
+from pyomo_snopt.nlp.optimality import Point
+from pyomo_snopt.nlp.scaling.sizes import BAND, Evidence, unequal, variable_sizes
+
+#: The ranges of the largest derivative of a row and of the objective. Ipopt's top is 100 too.
+ROW_RANGE, OBJECTIVE_RANGE = (1.0, 10.0), (1.0, 100.0)
+#: A variable below this share of its size may zero a derivative by accident, and is tried at the
+#: second share too.
+NEAR_ZERO, PROBE = 1e-3, 0.1
+#: A variable is scaled by no more than BAND times its bounds' width, or this share of its size.
+NARROWEST = 1e-3
+#: Derivatives below this are none.
+NO_SLOPE = 1e-100
+#: A row whose derivatives are below this share of its violation is scaled by the violation.
+FLAT_ROW = 1e-2
+#: Near a minimum the slope vanishes, so it counts as this share of the curvature at least.
+SLOPE_PER_BEND = 1e-3
+#: Nonlinear variables share a unit if their sizes are within this factor, but for one in so many.
+SHARED_UNIT, OUTLIERS = 1e4, 5
+#: Together the objective's derivatives should be this much for each barrier term, and are raised
+#: by at most the second figure to be so.
+PULL_PER_BARRIER, MOST_PULL = 0.1, 1e3
+
+
+def in_user_units(source: Source) -> Model:
+    """The model with the factors that came with the problem, and no others."""
+    yardsticks = source.yardsticks
+    if source.problem.scale_factors is None and yardsticks.objective_unit == 1.0:
+        return Model(source, yardsticks.units, 1.0)
+    weight = float(power_of_two(np.array(1.0 / yardsticks.objective_unit)))
+    return Model(source, power_of_two(1.0 / yardsticks.units), weight)
+
+
+def sizes_at(model: Model, point: Point) -> Vector:
+    """The variables' typical sizes, for a model in the user's units."""
+    return variable_sizes(evidence_at(model, point))
+
+
+def evidence_at(model: Model, point: Point) -> Evidence:
+    is_evaluated = not math.isnan(point.f)
+    pattern = model.problem.functions.hessian_pattern
+    is_exact = is_evaluated and model.source.settings.hessian == "exact"
+
+    def hessian(objective: float, weights: Vector) -> tuple[Indices, Indices, Vector]:
+        assert pattern is not None
+        return *pattern, model.hessian(point.x, weights, objective)
+
+    known = 1.0 if is_evaluated else model.rows >= model.nonlinear_rows
+    return Evidence(
+        point.values,
+        model.lower,
+        model.upper,
+        point.f if is_evaluated else 0.0,
+        point.gradient,
+        model.rows,
+        model.columns,
+        point.jacobian * known,
+        model.nonlinear_columns,
+        hessian if is_exact and pattern is not None else None,
+    )
+
+
+def calibrate(model: Model, point: Point, sizes: Vector) -> None:
+    """Give the optimality test the sizes found at the first point."""
+    units = model.source.yardsticks.units[: model.n]
+    own = sizes / model.scale[: model.n]
+    # A factor that the user gave says that values of that size still matter.
+    own = np.where(units == 1.0, own, np.minimum(own, units))
+    objective = float(np.abs(point.gradient).dot(sizes)) / abs(model.weight)
+    model.set_sizes(own, objective)
+    point.row_sizes = None
+    if not math.isnan(point.f) and model.problem.functions.resize(own[: model.nonlinear_columns]):
+        model.differentiate(point)
+
+
+def scaled(model: Model, point: Point, sizes: Vector, barriers: int = 0) -> Model:
+    """Scale a model further, by the derivatives at `point`.
+
+    An objective of a few variables is raised until it counts beside this many `barriers`.
+    """
+    if model.source.settings.hessian != "exact":
+        sizes = _alike_if_close(sizes, model.nonlinear_columns)
+    width = (model.upper - model.lower)[: model.n]
+    sizes = np.where(width > 0, clip(BAND * width, NARROWEST * sizes, sizes), sizes)
+    columns = power_of_two(1.0 / sizes)
+    gradient, jacobian = _typical_derivatives(model, point, sizes)
+    norms = max_at(model.rows, jacobian / columns[model.columns], model.m)
+    is_nonlinear = np.arange(model.m) < model.nonlinear_rows
+    norms = np.maximum(norms, FLAT_ROW * np.abs(point.shortfall) * (is_nonlinear | (norms == 0)))
+    slopes = gradient / columns
+    weight = _into_range(np.array(largest(slopes) or np.nan_to_num(abs(point.f))), OBJECTIVE_RANGE)
+    if weight > 1.0 and model.has_objective and not math.isnan(point.f):
+        bend = largest(model.bend(point, np.zeros(model.m), sizes) / columns)
+        weight = np.minimum(
+            weight, _into_range(np.array(max(SLOPE_PER_BEND * bend, 2 * NO_SLOPE)), OBJECTIVE_RANGE)
+        )
+    if barriers and slopes.any():
+        wanted = PULL_PER_BARRIER * barriers / (weight * slopes.sum())
+        weight *= power_of_two(clip(wanted, 1.0, MOST_PULL))
+    scale = model.scale * np.concatenate((columns, _into_range(norms, ROW_RANGE)))
+    return Model(model.source, scale, abs(model.weight) * float(weight))
+
+
+def _alike_if_close(sizes: Vector, count: int) -> Vector:
+    """BFGS needs a good metric, and variables that share a unit usually have one already."""
+    if not count:
+        return sizes
+    least, most = np.sort(sizes[:count])[[count // OUTLIERS, -1 - count // OUTLIERS]]
+    if most > SHARED_UNIT * least:
+        return sizes
+    common = min(max(1.0, least), most)
+    shares_it = (np.arange(len(sizes)) < count) & (
+        np.abs(np.log(sizes / common)) <= np.log(SHARED_UNIT)
+    )
+    return np.where(shares_it, common, sizes)
+
+
+def _typical_derivatives(model: Model, point: Point, sizes: Vector) -> tuple[Vector, Vector]:
+    """Their magnitudes at the point, or with its near-zero variables moved, if that is larger."""
+    gradient, jacobian, x = np.abs(point.gradient), np.abs(point.jacobian), point.x
+    is_small = np.abs(x) < NEAR_ZERO * sizes
+    is_small[model.nonlinear_columns :] = False
+    if model.problem.functions.needs_linear_rows or math.isnan(point.f) or not is_small.any():
+        return gradient, jacobian
+    inwards = np.where(model.upper[: model.n] - x < x - model.lower[: model.n], -1.0, 1.0)
+    moved = model.evaluate_fully(x + is_small * inwards * PROBE * sizes * unequal(model.n))
+    if moved is None:
+        return gradient, jacobian
+    return np.maximum(gradient, np.abs(moved.gradient)), np.maximum(
+        jacobian, np.abs(moved.jacobian)
+    )
+
+
+def _into_range(norms: Vector, limits: tuple[float, float]) -> Vector:
+    norms = np.where(norms > NO_SLOPE, norms, 1.0)
+    return power_of_two(clip(norms, *limits) / norms)

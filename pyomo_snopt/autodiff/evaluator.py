@@ -53,7 +53,7 @@ class Evaluator:
         return self._values[self._forward.outputs]
 
     def jacobian(self, places: Ints) -> Vector:
-        """Return the entries at these places of `Gradients.jacobian_pattern`."""
+        """Return the entries at these places of the array that `Gradients` lays out."""
         self._differentiate()
         entries = self._gradients[places]
         if not math.isfinite(entries.sum()):

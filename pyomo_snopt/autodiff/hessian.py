@@ -27,7 +27,7 @@ from pyomo_snopt.autodiff.arrays import (
 from pyomo_snopt.autodiff.gradients import Gradients
 from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup, SumGroup
 from pyomo_snopt.autodiff.kernels import Products
-from pyomo_snopt.autodiff.tape import ReverseSweep
+from pyomo_snopt.autodiff.tape import ReverseSweep, Tape
 from pyomo_snopt.core.problem import Mask, Vector
 
 #: The most variables that may all be coupled with each other.
@@ -51,13 +51,14 @@ class Pairs:
     is_square: Mask
     dense: Ints
     dense_columns: Ints
-    #: The products of entries that the other pairs need.
-    sparse_cost: int
+    #: The products of entries that each other pair needs.
+    costs: Ints
     #: The size of the largest full block that a single pair puts in the Hessian.
     largest_clique: int
 
     @classmethod
-    def of(cls, gradients: Gradients) -> Pairs:
+    def of(cls, gradients: Gradients, wanted: Mask | None = None) -> Pairs:
+        """With `wanted`, the pairs of all other nodes are left out of the Hessian."""
         lefts, rights, squares = [NO_INTS], [NO_INTS], [np.empty(0, bool)]
         for group in gradients.tape.groups:
             for left, right in group.pairs():
@@ -70,16 +71,27 @@ class Pairs:
         left, right = np.concatenate(lefts), np.concatenate(rights)
         left_length, right_length = gradients.length[left], gradients.length[right]
         costs = np.multiply(left_length, right_length, dtype=np.intp)
+        if wanted is not None:
+            costs *= _pairs_of_nodes(gradients.tape, wanted)
         dense, columns = _choose_dense(gradients, left, right, costs)
+        costs[dense] = 0
         return cls(
             left,
             right,
             np.concatenate(squares),
             dense,
             columns,
-            int(costs.sum() - costs[dense].sum()),
+            costs,
             int(np.minimum(left_length, right_length).max(initial=0)),
         )
+
+
+def _pairs_of_nodes(tape: Tape, nodes: Mask) -> Mask:
+    masks = [np.empty(0, bool)]
+    for group in tape.groups:
+        own = nodes[group.nodes].any() if isinstance(group, CallGroup) else nodes[group.nodes]
+        masks += [np.broadcast_to(own, len(left)) for left, _ in group.pairs()]
+    return np.concatenate(masks)
 
 
 def _choose_dense(gradients: Gradients, left: Ints, right: Ints, costs: Ints) -> tuple[Ints, Ints]:
@@ -167,12 +179,10 @@ def _keys(i: Ints, j: Ints, width: int) -> Ints:
     return keys
 
 
-def _blocks(gradients: Gradients, pairs: Pairs) -> list[Ints]:
+def _blocks(costs: Ints) -> list[Ints]:
     """Return the pairs that have products of entries, in runs of about equal work."""
-    costs = np.multiply(gradients.length[pairs.left], gradients.length[pairs.right], dtype=np.intp)
-    costs[pairs.dense] = 0
     chosen = costs.nonzero()[0]
-    cuts = costs[chosen].cumsum().searchsorted(np.arange(_BLOCK, pairs.sparse_cost, _BLOCK))
+    cuts = costs[chosen].cumsum().searchsorted(np.arange(_BLOCK, costs.sum(), _BLOCK))
     ends = pairwise([0, *cuts.tolist(), len(chosen)])
     return [chosen[start:stop] for start, stop in ends if stop > start]
 
@@ -180,12 +190,15 @@ def _blocks(gradients: Gradients, pairs: Pairs) -> list[Ints]:
 class Hessian:
     """The pattern of the lower triangle, sorted by row, and the maps that fill it.
 
-    `rank` renumbers the variables of `gradients`, and the pattern is in the new numbers.
+    `rank` renumbers the variables of `gradients`, and the pattern is in the new numbers. `outputs`
+    holds the positions that get the weights, if they are not the tape's outputs.
     """
 
-    def __init__(self, gradients: Gradients, pairs: Pairs, rank: Ints) -> None:
+    def __init__(
+        self, gradients: Gradients, pairs: Pairs, rank: Ints, outputs: Ints | None = None
+    ) -> None:
         tape = gradients.tape
-        self._outputs, self._node_count = tape.outputs, tape.size
+        self._outputs, self._node_count = tape.outputs if outputs is None else outputs, tape.size
         self._reverse = ReverseSweep(tape, tape.child >= tape.leaf_count)
         self._curved = [group for group in tape.groups if group.pairs()]
         self._dense = _DenseProduct(gradients, pairs) if len(pairs.dense) else None
@@ -204,7 +217,7 @@ class Hessian:
     def _plan_entries(self, gradients: Gradients, pairs: Pairs, rank: Ints) -> None:
         width = int(rank.max(initial=0)) + 1
         self._sparse, keys = [], []
-        for chosen in _blocks(gradients, pairs):
+        for chosen in _blocks(pairs.costs):
             self._sparse.append(block := _SparseProducts(gradients, pairs, chosen))
             keys.append(block.locate(gradients.columns, rank, width))
         if self._dense:

@@ -76,12 +76,11 @@ class CompiledModel:
         self.row_constants: Vector = constants[s.rows]
         matrix = sparse.csc_array((data, s.indices.copy(), s.indptr.copy()), shape=(s.m, s.n))
         matrix.has_canonical_format = True
-        evaluator = s.nonlinear.evaluator(self._node_values, coefficients)
         self.problem = Problem(
             matrix,
             lower,
             upper,
-            ModelFunctions(s, evaluator, data),
+            ModelFunctions(s, self._node_values, coefficients, data),
             nnCon=s.nnCon,
             nnObj=s.nnObj,
             nnJac=s.nnJac,

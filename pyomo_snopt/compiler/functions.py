@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
-from pyomo_snopt.autodiff.evaluator import Evaluator
+from pyomo_snopt.autodiff.arrays import scatter_sum
 from pyomo_snopt.compiler.external import ExternalCall
 from pyomo_snopt.compiler.structure import Structure
-from pyomo_snopt.core.problem import Functions, Vector
+from pyomo_snopt.core.problem import Elements, Functions, Indices, Vector
 
 
 class ModelFunctions(Functions):
     """An undefined point gives NaN or infinity; only a user's own function can raise."""
 
-    def __init__(self, structure: Structure, evaluator: Evaluator, matrix_data: Vector) -> None:
-        self._structure = structure
-        self._evaluator = evaluator
+    def __init__(
+        self, structure: Structure, node_values: Vector, coefficients: Vector, matrix_data: Vector
+    ) -> None:
+        self._structure, self._node_values = structure, node_values
+        self._evaluator = structure.nonlinear.evaluator(node_values, coefficients)
+        self._elements_are_exact = False
         self._linear_gCon = matrix_data[structure.block_slots]
         self._mixed = matrix_data[structure.mixed_slots]
         self.needs_linear_rows = structure.calls_user_code
@@ -61,3 +66,36 @@ class ModelFunctions(Functions):
         with np.errstate(all="ignore"):
             self._move(x)
             return self._evaluator.hessian(plan, weights)
+
+    @cached_property
+    def partial_hessian_pattern(self) -> tuple[Indices, Indices] | None:  # type: ignore[override]
+        s = self._structure
+        if s.hessian is not None or (partial := s.terms.partial_hessian) is None:
+            return None
+        return partial.plan.rows, partial.plan.columns
+
+    def partial_hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        terms = self._structure.terms
+        if (partial := terms.partial_hessian) is None:
+            return super().partial_hessian(x, objective_weight, row_weights)
+        with np.errstate(all="ignore"):
+            weights = np.append(row_weights, objective_weight)[terms.owners] * self._term_weights
+            self._move(x)
+            return self._evaluator.hessian(partial.plan, weights[partial.terms])
+
+    def elements(self, exact: bool) -> Elements:
+        self._elements_are_exact = exact
+        return self._structure.terms.plans[exact].elements
+
+    def element_gradients(self, x: Vector) -> Vector:
+        plan = self._structure.terms.plans[self._elements_are_exact]
+        with np.errstate(all="ignore"):
+            self._move(x)
+            weights = self._term_weights[plan.terms]
+            entries = np.where(weights == 0, 0.0, weights * self._evaluator.jacobian(plan.sources))
+        return scatter_sum(plan.targets, entries, len(plan.elements.columns))
+
+    @cached_property
+    def _term_weights(self) -> Vector:
+        s = self._structure
+        return s.terms.weights(self._node_values, s.coefficients(self._node_values))

@@ -42,7 +42,7 @@ def plan_if_affordable(schedule: Schedule) -> tuple[Gradients, Pairs] | None:
 
 
 def _is_affordable(pairs: Pairs, budget: float) -> bool:
-    return pairs.sparse_cost <= budget and pairs.largest_clique <= DENSE_LIMIT
+    return int(pairs.costs.sum()) <= budget and pairs.largest_clique <= DENSE_LIMIT
 
 
 def choose_nodes(schedule: Schedule, model: ModelGraph) -> Ints:

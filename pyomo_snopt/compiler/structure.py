@@ -5,6 +5,7 @@ Variables and roots are numbered as the walk met them; columns and rows are in S
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup
 from pyomo_snopt.autodiff.hessian import Hessian, Pairs
 from pyomo_snopt.autodiff.tape import Tape
 from pyomo_snopt.compiler import lifting
+from pyomo_snopt.compiler.elements import Terms
 from pyomo_snopt.compiler.external import ExternalCall
 from pyomo_snopt.compiler.folding import Folded
 from pyomo_snopt.compiler.graph import ModelGraph
@@ -55,6 +57,10 @@ class Structure:
         self.notes = self._write_notes(schedule.tape)
         self.calls_user_code = any(isinstance(g, CallGroup) for g in schedule.tape.groups)
         self.differenced_variables = _differenced_variables(schedule.tape)
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms(self.model, self.nonlinear_columns)
 
     def _fold(self) -> tuple[Schedule, tuple[Ints, Ints]]:
         folded = Folded(self.model)

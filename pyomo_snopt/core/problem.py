@@ -30,6 +30,18 @@ Mask: TypeAlias = NDArray[np.bool_]
 AT_LOWER, AT_UPPER, SUPERBASIC, BASIC = range(4)
 
 
+@dataclass(frozen=True, eq=False)
+class Elements:
+    """The parts of the nonlinear functions whose second derivatives must be learned."""
+
+    #: The nonlinear row of each element, or nnCon for the objective. An owner is the plain sum of
+    #: its elements, its exact part and terms that are linear in x.
+    owners: Indices
+    #: Element e depends on columns[starts[e]:starts[e + 1]], each column once.
+    starts: Indices
+    columns: Indices
+
+
 class Functions(ABC):
     """The nonlinear part of a Problem. Each `x` holds the first nnL variables and is read-only.
 
@@ -39,6 +51,12 @@ class Functions(ABC):
 
     #: (rows, columns) of the Hessian's lower triangle, each entry once; None without a Hessian.
     hessian_pattern: tuple[Indices, Indices] | None = None
+
+    #: The same for the part that has second derivatives, when another part lacks them.
+    partial_hessian_pattern: tuple[Indices, Indices] | None = None
+
+    #: The evaluations of user code so far, beyond one for each call of `values`.
+    extra_calls: int = 0
 
     #: When True, NaN in the result of `derivatives` means "estimate this entry", not "undefined".
     has_missing_derivatives: bool = False
@@ -58,6 +76,32 @@ class Functions(ABC):
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         """Return the Hessian of objective_weight * fObj + row_weights @ fCon, on its pattern."""
         raise TypeError(f"{type(self).__name__} has no second derivatives")
+
+    def partial_hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        """Return the same for all but `elements(exact=True)`, on `partial_hessian_pattern`."""
+        raise TypeError(f"{type(self).__name__} has no partial Hessian")
+
+    def elements(self, exact: bool) -> Elements | None:
+        """Return every nonlinear term or, with `exact`, those that lack second derivatives.
+
+        None means that nothing finer is known than the Jacobian's pattern.
+        """
+        return None
+
+    def element_gradients(self, x: Vector) -> Vector:
+        """Return the gradients, in the order of the columns that `elements` last gave.
+
+        Just after `derivatives(x)`, this calls no user code.
+        """
+        raise TypeError(f"{type(self).__name__} has no elements")
+
+    def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
+        """Estimate the errors of gObj and gCon just after `derivatives(x)`; None if supplied."""
+        return None
+
+    def value_noise(self) -> tuple[float, Vector] | None:
+        """Estimate the absolute noise of fObj and fCon; None while it is unknown."""
+        return None
 
     def expect_noise(self, precision: float) -> None:  # noqa: B027
         """Fit estimated derivatives to values with this relative noise."""

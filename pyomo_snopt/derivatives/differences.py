@@ -15,10 +15,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.core.problem import Functions, Indices, Mask, Problem, Vector
+from pyomo_snopt.core.problem import Indices, Mask, Problem, Vector
 from pyomo_snopt.core.signals import Undefined
 from pyomo_snopt.derivatives.coded import CodedFunctions
 from pyomo_snopt.derivatives.colouring import Group, colour
+from pyomo_snopt.derivatives.wrapper import Wrapper
 from pyomo_snopt.options import Options
 
 #: Multiples of the usual step to try in turn when the functions are undefined there.
@@ -119,7 +120,7 @@ def _slope(moves: list[tuple[Vector, Vector]]) -> Vector:
     return np.where(b == 0.0, 0.0, slope)
 
 
-class DifferencedFunctions(Functions):
+class DifferencedFunctions(Wrapper):
     """A Problem's functions, with every missing derivative estimated.
 
     With `near_solution`, the first estimate is central: a warm start may be optimal already, and
@@ -127,7 +128,7 @@ class DifferencedFunctions(Functions):
     """
 
     def __init__(self, problem: Problem, options: Options, near_solution: bool = False) -> None:
-        self._inner = problem.functions
+        super().__init__(problem.functions)
         self._differencer = Differencer(problem)
         self._intervals = {
             False: options.get("Difference interval"),
@@ -138,7 +139,6 @@ class DifferencedFunctions(Functions):
         self._groups: list[Group] = []
         self._valued: tuple[bytes, tuple[float, Vector]] | None = None
         self._estimated: tuple[bytes, tuple[Vector, Vector]] | None = None
-        self.hessian_pattern = self._inner.hessian_pattern
 
     def unknown_reduced_costs(self, pi: Vector) -> Indices:
         """Fixed variables that lack a derivative of the objective or of a row with a multiplier.
@@ -179,9 +179,6 @@ class DifferencedFunctions(Functions):
         self._central_once, self._last_was_forward = False, bool(self._groups) and not central
         self._estimated = (x.tobytes(), (entries[gCon.size :], entries[: gCon.size]))
         return self._estimated[1]
-
-    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
-        return self._inner.hessian(x, objective_weight, row_weights)
 
     def resize(self, sizes: Vector) -> bool:
         small = np.where(sizes < _SMALL, sizes, 1.0)

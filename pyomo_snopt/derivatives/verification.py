@@ -18,6 +18,7 @@ from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.derivatives.coded import CodedFunctions
 from pyomo_snopt.derivatives.colouring import Group
 from pyomo_snopt.derivatives.differences import Differencer
+from pyomo_snopt.derivatives.wrapper import Wrapper
 from pyomo_snopt.options import Options
 from pyomo_snopt.reports.names import name_function
 
@@ -158,18 +159,15 @@ class DerivativeCheck:
         return Verdict((f"Warning: {detail}.",), detail)
 
 
-class VerifiedFunctions(Functions):
+class VerifiedFunctions(Wrapper):
     """Complete functions, which check those of the given problem when first differentiated."""
 
     def __init__(
         self, complete: Functions, given: Problem, options: Options, report: Callable[[str], None]
     ) -> None:
-        self._inner, self._given, self._options, self._report = complete, given, options, report
+        super().__init__(complete)
+        self._given, self._options, self._report = given, options, report
         self.verdict: Verdict | None = None
-        self.hessian_pattern = complete.hessian_pattern
-
-    def values(self, x: Vector) -> tuple[float, Vector]:
-        return self._inner.values(x)
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
         if self.verdict is None:
@@ -179,15 +177,6 @@ class VerifiedFunctions(Functions):
         if self.verdict.info:
             raise Stop(self.verdict.detail)
         return self._inner.derivatives(x)
-
-    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
-        return self._inner.hessian(x, objective_weight, row_weights)
-
-    def resize(self, sizes: Vector) -> bool:
-        return self._inner.resize(sizes)
-
-    def sharpen(self) -> bool:
-        return self._inner.sharpen()
 
 
 def needs_verifying(problem: Problem, options: Options) -> bool:

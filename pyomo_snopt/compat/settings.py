@@ -138,7 +138,7 @@ def _look_up(storage: Storage, keyword: str) -> Value | None:
 
 def tell_whether_real(call: Call) -> None:
     with suppress(OptionError):
-        call.give(is_real=keywords.find(call.text("option"), True).option.kind == "real")
+        call.give(is_real=keywords.find(call.text("option")).option.kind == "real")
 
 
 def _as_text(value: object) -> str:

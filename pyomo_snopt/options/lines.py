@@ -7,6 +7,7 @@ import numbers
 import os
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,7 +66,33 @@ def parse_pair(keyword: str, value: object) -> Assignment:
     """Read a keyword and a Python value, which may also be the value as text."""
     if isinstance(value, np.generic):
         value = value.item()
-    phrase = keywords.find(keyword, _is_number(str(value)))
+    return _oldest_reading(lambda release: _read_pair(keyword, value, release), lenient=False)
+
+
+def parse_line(line: str, *, lenient: bool = False) -> Assignment:
+    """Read a whole line. A lenient reading overlooks what SNOPT overlooks, and records it."""
+    text = strip_comment(line)
+    return _oldest_reading(lambda release: _read_line(text, lenient, release), lenient)
+
+
+def _oldest_reading(read: Callable[[int], Assignment], lenient: bool) -> Assignment:
+    """Read with the keywords of the first release that accepts the keyword and its value."""
+    errors = []
+    for release in keywords.RELEASES:
+        try:
+            return read(release)
+        except OptionError as error:
+            errors.append(error)
+    bad_values = [error for error in errors if not isinstance(error, UnknownOption)]
+    refusal = (bad_values or errors)[-1]
+    # A line that a release skipped as unknown must not make its SPECS file unreadable now.
+    if lenient and len(bad_values) < len(errors):
+        raise UnknownOption(str(refusal))
+    raise refusal
+
+
+def _read_pair(keyword: str, value: object, release: int) -> Assignment:
+    phrase = keywords.find(keyword, release)
     option = phrase.option
     if option.kind == "file" and isinstance(value, str | os.PathLike):
         is_unit = isinstance(value, str) and value.strip().isdecimal()
@@ -79,10 +106,8 @@ def parse_pair(keyword: str, value: object) -> Assignment:
     raise _bad_value(option, value)
 
 
-def parse_line(line: str, *, lenient: bool = False) -> Assignment:
-    """Read a whole line. A lenient reading overlooks what SNOPT overlooks, and records it."""
-    text = strip_comment(line)
-    named = _read_name_or_path(text)
+def _read_line(text: str, lenient: bool, release: int) -> Assignment:
+    named = _read_name_or_path(text, release)
     if named:
         return named
     text = unicodedata.normalize("NFKC", text).replace('"', " ").replace("'", " ")
@@ -90,13 +115,13 @@ def parse_line(line: str, *, lenient: bool = False) -> Assignment:
     cut = start.start() if start else len(text)
     keyword, rest = text[:cut].strip(_SEPARATORS), text[cut:].strip(_SEPARATORS)
     try:
-        return _read_value(keywords.find(keyword or text, _is_number(rest)), rest, lenient)
+        return _read_value(keywords.find(keyword or text, release), rest, lenient)
     except UnknownOption:
         if not rest:
-            worded = _read_word_as_value(keyword)
+            worded = _read_word_as_value(keyword, release)
             if worded:
                 return worded
-        phrase = keywords.find_by_first_words(keyword) if lenient else None
+        phrase = keywords.find_by_first_words(keyword, release) if lenient else None
         if phrase is None:
             raise
     read = _read_value(phrase, rest, lenient)
@@ -104,18 +129,14 @@ def parse_line(line: str, *, lenient: bool = False) -> Assignment:
     return Assignment(read.option, read.value, (note, *read.overlooked))
 
 
-def _is_number(text: str) -> bool:
-    return _NUMBER.match(text.strip()) is not None
-
-
-def _keyword_prefixes(text: str) -> list[tuple[Phrase, str]]:
+def _keyword_prefixes(text: str, release: int) -> list[tuple[Phrase, str]]:
     """Return each way to read the start of `text` as a keyword, with the rest; longest first."""
     readings = []
     position = 0
     while match := _KEYWORD_WORD.match(text, position):
         position = match.end()
         words = keywords.split_words(text[:position])
-        fitting = keywords.candidates(words)
+        fitting = keywords.candidates(words, release)
         if not fitting:
             break
         if len(fitting) == 1 and len(words) >= min(2, len(fitting[0].words)):
@@ -123,9 +144,9 @@ def _keyword_prefixes(text: str) -> list[tuple[Phrase, str]]:
     return readings[::-1]
 
 
-def _read_name_or_path(text: str) -> Assignment | None:
+def _read_name_or_path(text: str, release: int) -> Assignment | None:
     """Read a line whose value is free text, in which case, underscores and blanks matter."""
-    for phrase, rest in _keyword_prefixes(text)[:1]:
+    for phrase, rest in _keyword_prefixes(text, release)[:1]:
         option = phrase.option
         if option.kind == "text" and len(rest.split()) == 1:
             return Assignment(option, rest)
@@ -137,9 +158,9 @@ def _read_name_or_path(text: str) -> Assignment | None:
     return None
 
 
-def _read_word_as_value(text: str) -> Assignment | None:
+def _read_word_as_value(text: str, release: int) -> Assignment | None:
     """Read "Solution true", and blame the value, not the keyword, in "Major iterations many"."""
-    for phrase, rest in _keyword_prefixes(text)[:1]:
+    for phrase, rest in _keyword_prefixes(text, release)[:1]:
         written = keywords.split_words(text[: len(text) - len(rest)])
         if phrase.implied is None and len(written) == len(phrase.words):
             return _read_value(phrase, rest, lenient=False)
@@ -171,10 +192,10 @@ def _from_word(phrase: Phrase, text: str) -> Assignment:
     option = phrase.option
     words = keywords.split_words(text)
     for stem in (phrase.words, keywords.split_words(option.keyword)[:1]):
-        for match in keywords.candidates(stem + words)[:1]:
-            unique = len(keywords.candidates(stem + words)) == 1
-            if unique and match.option is option and match.implied is not None:
-                return Assignment(option, match.implied)
+        for release in keywords.RELEASES:
+            match = keywords.candidates(stem + words, release)
+            if len(match) == 1 and match[0].option is option and match[0].implied is not None:
+                return Assignment(option, match[0].implied)
     truth = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
     if text.lower() in truth and (phrase.implied is not None or "Yes" in option.choices):
         return _from_number(phrase, truth[text.lower()], lenient=False)

@@ -57,7 +57,7 @@ class Evaluator:
         self._differentiate()
         entries = self._gradients[places]
         if not math.isfinite(entries.sum()):
-            self._sweep.run(self._gradients, self._partials, careful=True)
+            self._differentiate_carefully()
             entries = self._gradients[places]
         return entries
 
@@ -69,7 +69,7 @@ class Evaluator:
         state = self._values, self._partials, self._gradients
         entries = plan.run(*state, weights, careful=False)
         if not math.isfinite(entries.sum()):
-            self._sweep.run(self._gradients, self._partials, careful=True)
+            self._differentiate_carefully()
             entries = plan.run(*state, weights, careful=True)
         if plan.is_constant:
             self._constant_hessian = weights.tobytes(), entries.copy()
@@ -78,5 +78,8 @@ class Evaluator:
     def _differentiate(self) -> None:
         if not self._is_differentiated:
             self._forward.differentiate(self._values, self._partials)
-            self._sweep.run(self._gradients, self._partials, careful=False)
+            self._sweep.run(self._gradients, self._partials)
             self._is_differentiated = True
+
+    def _differentiate_carefully(self) -> None:
+        self._sweep.run(self._gradients, self._partials, self._forward.open_edges(self._partials))

@@ -35,7 +35,6 @@ class GradientSweep:
     steps: list[tuple[slice, Ints, Products]]
     #: How many of the first steps give the same result at every point.
     constant_steps: int
-    gates: Mask
     variable_count: int
     size: int
 
@@ -46,14 +45,13 @@ class GradientSweep:
             products.add(partials[edges], gradients, gradients[span])
         return gradients
 
-    def run(self, gradients: Vector, partials: Vector, careful: bool) -> None:
-        """Fill `gradients`. With `careful`, nothing passes a closed gate, not even NaN."""
+    def run(self, gradients: Vector, partials: Vector, is_open: Mask | None = None) -> None:
+        """Fill `gradients`. Nothing passes along an edge that is not open, not even NaN."""
         for span, edges, products in self.steps[self.constant_steps :]:
             slopes, out = partials[edges], gradients[span]
             out.fill(0)
-            if careful:
-                kept = ((slopes != 0) | ~self.gates[edges]).nonzero()[0]
-                products.add_where(kept, slopes, gradients, out)
+            if is_open is not None:
+                products.add_where(is_open[edges].nonzero()[0], slopes, gradients, out)
             else:
                 products.add(slopes, gradients, out)
 
@@ -130,4 +128,4 @@ class Gradients:
 
     def sweep(self) -> GradientSweep:
         constant = sum(nodes.stop <= self.tape.affine_end for nodes, _ in self.tape.levels)
-        return GradientSweep(self._steps, constant, self.tape.gates, self.variable_count, self.size)
+        return GradientSweep(self._steps, constant, self.variable_count, self.size)

@@ -73,7 +73,7 @@ class Linearization:
         gradients = Gradients(self._tape, self._inputs)
         sweep = gradients.sweep()
         entries = sweep.allocate(self._partials)
-        sweep.run(entries, self._partials, careful=True)
+        sweep.run(entries, self._partials, self._tape.forward.open_edges(self._partials))
         rows, columns, places = gradients.jacobian_pattern()
         shape = len(self._tape.outputs), self._input_count
         return sparse.coo_array((entries[places], (rows, self._used[columns])), shape=shape)

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pyomo_snopt.autodiff import limits
 from pyomo_snopt.autodiff.arrays import COMPACT, Ints, offsets, spans
 from pyomo_snopt.autodiff.groups import CallGroup, Group, OperatorGroup, SumGroup
 from pyomo_snopt.autodiff.kernels import Products
@@ -51,14 +52,20 @@ class ForwardSweep:
     groups: list[Group]
     size: int
     outputs: Ints
+    logarithms: Ints
 
     def evaluate(self, values: Vector, partials: Vector, has_zero_weights: bool = True) -> None:
         for group in self.groups:
             group.evaluate(values, partials, has_zero_weights)
+        if len(self.logarithms) and np.fmin.reduce(values[self.logarithms]) == -np.inf:
+            limits.mend_values(self.groups, values, partials)
 
     def differentiate(self, values: Vector, partials: Vector) -> None:
         for group in self.groups:
             group.differentiate(values, partials)
+
+    def open_edges(self, partials: Vector) -> Mask:
+        return limits.open_edges(self.groups, partials, self.size)
 
 
 class Tape:
@@ -110,7 +117,8 @@ class Tape:
             else:
                 group = CallGroup(nodes, edges, children, graph.calls[code - CALL])
             self.groups.append(group)
-        self.forward = ForwardSweep(self.groups, self.size, self.outputs)
+        logarithms = limits.logarithms(self.groups)
+        self.forward = ForwardSweep(self.groups, self.size, self.outputs, logarithms)
 
     def _cut_into_blocks(
         self, keys: Ints, kinds: int, first_edge: Ints

@@ -115,7 +115,10 @@ class Inspector:
             is_ignored = (self._is_term | self._is_branch) & (self.partials == 0)
             is_open = is_bad[tape.child] & ~is_ignored
             return self._below_roots(is_open) & is_bad & ~self._owners(is_open), is_open
-        is_open = self.is_active[tape.child] & ~(tape.gates & (self.partials == 0))
+        # The slope of x * log(x) fails at the product, but the logarithm is what to name.
+        is_open = tape.forward.open_edges(self.partials)
+        is_open |= ~tape.gates & np.isinf(self.values[tape.child])
+        is_open &= self.is_active[tape.child]
         if order == 1:
             is_bad = self._owners(is_open & ~np.isfinite(self.partials))
         else:

@@ -20,6 +20,7 @@ from pyomo_snopt.compiler.elements import Terms
 from pyomo_snopt.compiler.external import ExternalCall
 from pyomo_snopt.compiler.folding import Folded
 from pyomo_snopt.compiler.graph import ModelGraph
+from pyomo_snopt.compiler.kinks import first_kink
 from pyomo_snopt.compiler.program import Program, Schedule
 
 # The kinds of column, in their order: nonlinear in the rows and the objective, and so on.
@@ -167,6 +168,8 @@ class Structure:
                 call = group.call
                 if isinstance(call, ExternalCall) and not call.has_gradient:
                     estimated[call.name] = None
+        if nonsmooth.pop("abs", None) is not None and (kink := first_kink(self.source)):
+            nonsmooth["abs"] = kink
         notes = [
             f"'{user.name}' uses {name}, which is not smooth. If the solution lies at a kink or a "
             "jump, the solve may stall there: a smooth form is safer."

@@ -36,6 +36,8 @@ _NEAR_BOUND = 1e-3
 #: A row or column is poorly scaled if its largest derivative is this many decades from 1.
 _DECADES = 6
 
+_UNDEFINED_STARTS = (Info.UNDEFINED_AT_FIRST_FEASIBLE_POINT, Info.UNDEFINED_AT_START)
+
 _LIMITS = {
     Info.ITERATIONS_LIMIT: "Iterations limit",
     Info.MAJOR_ITERATIONS_LIMIT: "Major iterations limit",
@@ -75,7 +77,7 @@ def diagnose(
         diagnosis.conflicts = _conflicts(compiled, solution, violation, exit, jacobian)
         diagnosis.poor_scaling = _poor_scaling(compiled, gradient, jacobian)
     if exit is Exit.UNDEFINED or solution.last_undefined is not None:
-        diagnosis.undefined = _undefined(compiled, solution)
+        diagnosis.undefined = _undefined(compiled, solution, start)
     return diagnosis
 
 
@@ -174,20 +176,32 @@ def _runaways(problem: Problem, solution: Solution, start: Vector) -> list[Runaw
     return []
 
 
-def _undefined(compiled: CompiledModel, solution: Solution) -> UndefinedValue | None:
-    x = solution.x[: compiled.problem.n].copy()
-    if solution.last_undefined is not None:
-        x[: len(solution.last_undefined)] = solution.last_undefined[: len(x)]
-    term = compiled.explain_undefined(x)
+def _undefined(compiled: CompiledModel, solution: Solution, start: Vector) -> UndefinedValue | None:
+    problem, n = compiled.problem, compiled.problem.n
+    x, term = np.clip(start[:n], problem.lower[:n], problem.upper[:n]), None
+    never_began = solution.info in _UNDEFINED_STARTS
+    if never_began:  # The values that the modeler gave say more than those tried after them.
+        term = compiled.explain_undefined(x)
+    if term is None or term.order > 1:
+        x = solution.x[:n].copy()
+        if solution.last_undefined is not None:
+            x[: len(solution.last_undefined)] = solution.last_undefined[:n]
+        term = compiled.explain_undefined(x)
     if term is None:
         return None
+    message = str(term)
+    given = {id(v): value for v, value in zip(compiled.variables, start[compiled.columns].data)}
+    moved = [(v, given[id(v)]) for v, value in term.variables if given.get(id(v), value) != value]
+    if never_began and moved:
+        values = ", ".join(f"{variable.name} = {value:.6g}" for variable, value in moved)
+        message += f" The start, {values}, was moved to meet the bounds and linear constraints."
     return UndefinedValue(
         component=term.component.name,
         expression=None if term.expression is None else term.expression.name,
         function=term.function,
         arguments=tuple(term.arguments),
         variables={variable.name: value for variable, value in term.variables},
-        message=str(term),
+        message=message,
     )
 
 

@@ -245,3 +245,19 @@ def test_a_stalled_solve_loads_its_point_but_is_never_called_optimal(
 def test_only_info_1_and_2_count_as_solved():
     assert [info for info in range(-1, 200) if classify(info) is Exit.SOLVED] == [1, 2]
     assert (classify(41), classify(91), classify(177)) == (Exit.STALLED, Exit.ERROR, Exit.ERROR)
+
+
+def test_an_undefined_start_is_reported_with_the_modelers_values(solver):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=2000)
+    m.cost = pyo.Objective(expr=pyo.log(-1 - m.x**2))
+    with pytest.raises(SolveError, match="with x = 2000\\."):
+        solver.solve(m)
+
+
+def test_a_start_that_had_to_move_is_reported_with_both_points(solver):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=5, bounds=(-2, -1))
+    m.cost = pyo.Objective(expr=pyo.log(m.x))
+    with pytest.raises(SolveError, match=r"with x = -1\..*The start, x = 5, was moved"):
+        solver.solve(m)

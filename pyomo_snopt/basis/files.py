@@ -12,6 +12,7 @@ import numpy as np
 
 from pyomo_snopt.basis import formats
 from pyomo_snopt.basis.formats import Basis, BasisFileError, Progress
+from pyomo_snopt.basis.former_order import in_todays_order
 from pyomo_snopt.basis.restart import basis_at, start_from_basis
 from pyomo_snopt.core import textfiles
 from pyomo_snopt.core.info import exit_code
@@ -59,10 +60,10 @@ class SolveFiles:
         """Return the start in the first file that is named, if any."""
         for keyword in INPUTS:
             if keyword in self._places:
-                return start_from_basis(self._problem, start, self._read(keyword))
+                return start_from_basis(self._problem, start, self._read(keyword, start))
         return start
 
-    def _read(self, keyword: str) -> Basis:
+    def _read(self, keyword: str, start: Start) -> Basis:
         place, problem = self._places[keyword], self._problem
         if self._units:
             problem = replace(problem, name="")  # Programs written for SNOPT rename freely.
@@ -70,9 +71,11 @@ class SolveFiles:
         try:
             if isinstance(place, Path):
                 limit = _SPARE_BYTES + _BYTES_PER_STATE * (problem.m + problem.n)
-                return parse(textfiles.read_text(place, limit).lines, problem)
-            assert self._units is not None
-            return parse(textfiles.split_lines(self._units.read(place)), problem)
+                lines = textfiles.read_text(place, limit).lines
+            else:
+                assert self._units is not None
+                lines = textfiles.split_lines(self._units.read(place))
+            return in_todays_order(problem, start, parse(lines, problem))
         except (BasisFileError, textfiles.NotText) as error:
             raise BasisFileError(f"{keyword} {place} cannot be used: {error}") from None
 

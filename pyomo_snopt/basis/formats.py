@@ -22,6 +22,9 @@ _STATES = {key: state for state, key in _KEYS.items()}
 _SIZES = re.compile(r"\bM=\s*(\d+)\s*N=\s*(\d+)")
 #: Fortran drops the E from an exponent of three digits.
 _REAL = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ED]([+-]?\d+)|([+-]\d{3}))?", re.I)
+_OBJECTIVE = re.compile(r"\bITN.*\bOBJ\s*(\S+)\s*$")
+#: Says that the positions do not depend on which variables are fixed. See former_order.py.
+_ORDER_MARK = "UNFIXED"
 
 Lines = Iterator[tuple[int, str]]
 
@@ -36,6 +39,10 @@ class Basis:
 
     hs: Indices
     x: Vector
+    #: The objective at x, if the file states it.
+    objective: float = math.nan
+    #: The file goes by position, and lacks the mark of today's order.
+    may_have_former_order: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,10 +59,11 @@ def format_new_basis(problem: Problem, basis: Basis, progress: Progress) -> str:
     hs, x, n = basis.hs, basis.x, problem.n
     superbasic = hs == SUPERBASIC
     objective = progress.objective if math.isfinite(progress.objective) else 0.0
+    mark = _ORDER_MARK if problem.former_positions else ""
     lines = [
         f"{short_title(problem):<8}  ITN{progress.iterations:8d}    {progress.status:<12}"
         f"  NINF{progress.nInf:7d}      OBJ{objective:21.12E}",
-        f"OBJ={'':9}RHS={'':9}RNG={'':9}BND={'':9}"
+        f"OBJ={'':9}RHS={'':9}RNG={'':9}BND={mark:9}"
         f"M={problem.m:7d} N={n:7d} SB={np.count_nonzero(superbasic):5d}",
     ]
     digits = (hs + ord("0")).astype(np.uint8).tobytes().decode()
@@ -72,7 +80,7 @@ def format_new_basis(problem: Problem, basis: Basis, progress: Progress) -> str:
 
 def parse_old_basis(text: Iterable[str], problem: Problem) -> Basis:
     lines, total = _filled(text), problem.n + problem.m
-    _check_header(lines, problem)
+    objective, is_marked = _read_header(lines, problem)
     digits = ""
     while len(digits) < total:
         number, line = _next(lines, f"after {len(digits)} of its {total} states")
@@ -92,7 +100,7 @@ def parse_old_basis(text: Iterable[str], problem: Problem) -> Basis:
         number, line = _next(lines, "before the line with 0 that closes its values")
         index, *value = line.split()
         if index == "0":
-            return Basis(hs, x)
+            return Basis(hs, x, objective, not is_marked)
         if not (index.isdecimal() and 1 <= int(index) <= total and len(value) == 1):
             raise BasisFileError(
                 f"line {number} should hold an index from 1 to {total} and a value, "
@@ -101,13 +109,16 @@ def parse_old_basis(text: Iterable[str], problem: Problem) -> Basis:
         x[int(index) - 1] = _real(value[0], number)
 
 
-def _check_header(lines: Lines, problem: Problem) -> None:
-    title = ""
+def _read_header(lines: Lines, problem: Problem) -> tuple[float, bool]:
+    """Check that the file is this problem's. Return its objective, and whether it has the mark."""
+    title, objective = "", math.nan
     for _, line in lines:
         if sizes := _SIZES.search(line):
             break
         if "ITN" in line:
             title = line[: line.rindex("ITN")].strip()
+            if stated := _OBJECTIVE.search(line):
+                objective = _number(stated[1])
         elif line.startswith("NAME"):
             raise BasisFileError("it is a Punch or Dump file; give it as Insert file or Load file")
     else:
@@ -119,6 +130,7 @@ def _check_header(lines: Lines, problem: Problem) -> None:
             f"{n} variables; this one has {problem.m} and {problem.n}"
         )
     _check_title(title, problem)
+    return objective, _ORDER_MARK in line
 
 
 def _check_title(title: str, problem: Problem) -> None:
@@ -136,7 +148,13 @@ def _record(key: str, name: str, other: str, value: float) -> str:
 
 
 def _named_file(problem: Problem, kind: str, records: list[str]) -> str:
+    if problem.former_positions and _goes_by_position(problem):
+        records = [f"* {_ORDER_MARK}", *records]
     return "\n".join([f"NAME{'':10}{short_title(problem):<8}{kind:>14}", *records, "ENDATA", ""])
+
+
+def _goes_by_position(problem: Problem) -> bool:
+    return short_names(problem)[0] == generated_name(0, problem.n)
 
 
 def format_punch(problem: Problem, basis: Basis) -> str:
@@ -168,6 +186,7 @@ def parse_named(text: Iterable[str], problem: Problem) -> Basis:
     index_of = {generated_name(j, n).replace(" ", ""): j for j in range(total)}
     index_of |= {name.replace(" ", ""): j for j, name in enumerate(short_names(problem))}
     basis = Basis(np.where(np.arange(total) < n, AT_LOWER, BASIC), np.full(total, np.nan))
+    basis.may_have_former_order = bool(problem.former_positions) and _goes_by_position(problem)
     lines = _filled(text)
     for _, line in lines:
         if line.split()[0].upper() == "NAME":
@@ -184,6 +203,8 @@ def parse_named(text: Iterable[str], problem: Problem) -> Basis:
         key, *fields = line.split()
         if not key.startswith("*"):
             _read_record(key.upper(), fields, number, index_of, basis)
+        elif _ORDER_MARK in fields:
+            basis.may_have_former_order = False
         number, line = following
     return basis
 
@@ -229,10 +250,13 @@ def _next(lines: Lines, position: str) -> tuple[int, str]:
     raise BasisFileError(f"it is cut short {position}")
 
 
-def _real(text: str, number: int) -> float:
+def _number(text: str) -> float:
     match = _REAL.fullmatch(text)
-    value = float(f"{match[1]}e{match[2] or match[3] or 0}") if match else math.nan
-    if not math.isfinite(value):
+    return float(f"{match[1]}e{match[2] or match[3] or 0}") if match else math.nan
+
+
+def _real(text: str, number: int) -> float:
+    if not math.isfinite(value := _number(text)):
         raise BasisFileError(f"line {number} has {_excerpt(text)} where a number should be")
     return value
 

@@ -14,7 +14,7 @@ from pyomo_snopt.core.problem import AT_UPPER, BASIC, SUPERBASIC, Indices, Probl
 from pyomo_snopt.core.signals import Stop, Undefined
 
 #: A Punch or Dump file keeps six digits, so a value this near its bound is on it.
-_ROUNDING = 1e-5
+ROUNDING = 1e-5
 #: An iterate's rows miss their bounds by the error of the linearisation.
 _NEARLY_ACTIVE = 1e-6
 _REGULARIZATION = 1e-14
@@ -25,7 +25,7 @@ def start_from_basis(problem: Problem, start: Start, basis: Basis) -> Start:
     n, hs, x = problem.n, basis.hs, basis.x.copy()
     bound = np.where(hs == AT_UPPER, problem.upper, problem.lower)
     on_bound = (hs < SUPERBASIC) & np.isfinite(bound)
-    on_bound[on_bound] = ~(np.abs(x - bound) > _ROUNDING * np.abs(bound))[on_bound]
+    on_bound[on_bound] = ~(np.abs(x - bound) > ROUNDING * np.abs(bound))[on_bound]
     x[on_bound] = bound[on_bound]
     unlisted = np.flatnonzero(np.isnan(x[:n]))
     x[unlisted] = start.x[unlisted]

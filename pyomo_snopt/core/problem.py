@@ -138,6 +138,8 @@ class Problem:
     objective_scale_factor: float | None = None
     #: The constant of each row that has been moved into its bounds. It is one of the row's terms.
     row_constants: Vector | None = None
+    #: Finds where each column and row stood in the first release's files, if that may differ.
+    former_positions: Callable[[], Indices] | None = None
 
     @property
     def m(self) -> int:

@@ -9,7 +9,8 @@ added to fCon, as snOptB requires.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,7 @@ from pyomo_snopt.core.problem import Functions, Indices, Problem, Solution, Star
 from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.derivatives.coded import CodedFunctions, NoFunctions
 from pyomo_snopt.routines.callbacks import Callback
+from pyomo_snopt.routines.jacobian import find_jacobian_within_bounds
 
 #: The relative gap between usrfun and snJac's picture of it that voids a solution.
 _MISMATCH = 1e-6
@@ -103,6 +105,9 @@ class FormA:
         functions: Functions = NoFunctions()
         if usrfun and s.iGfun.size:
             functions = FunctionsA(self, usrfun, np.clip(x, lower[: s.n], upper[: s.n]), complete)
+        former = None
+        if usrfun and s.constants is not None and (lower == upper)[: s.n].any():
+            former = partial(self._former_positions, usrfun, x, lower[: s.n], upper[: s.n])
         return Problem(
             self.matrix,
             *bounds,
@@ -114,7 +119,16 @@ class FormA:
             ObjAdd=ObjAdd,
             name=name,
             name_of=(lambda j: name_of(int(order[j]))) if name_of else None,
+            former_positions=former,
         )
+
+    def _former_positions(self, usrfun: Callback, x: Vector, xlow: Vector, xupp: Vector) -> Indices:
+        try:
+            found = find_jacobian_within_bounds(usrfun.probe, x, xlow, xupp)
+        except (Undefined, Stop):
+            return np.arange(self.order.size)
+        former = FormA(replace(self.structure, iGfun=found.iGfun, jGvar=found.jGvar))
+        return np.argsort(former.order)[self.order]
 
     def start(self, given: Start) -> Start:
         """Reorder a start whose `hs` is stacked and whose `pi` is Fmul."""

@@ -88,6 +88,15 @@ def find_jacobian(
     return Jacobian(int(Info.JACOBIAN_NOT_FOUND), nF, x.size)
 
 
+def find_jacobian_within_bounds(
+    evaluate: Callable[[Vector], Vector], x: Vector, lower: Vector, upper: Vector
+) -> Jacobian:
+    """Survey F as the first release did, with fixed variables at rest. May raise Undefined."""
+    x, defined = np.clip(x, lower, upper), partial(_defined, evaluate, lower, upper)
+    with np.errstate(all="ignore"):
+        return _split(_surveys(defined, x, lower, upper), np.flatnonzero(lower == upper))
+
+
 def _defined(
     evaluate: Callable[[Vector], Vector], lower: Vector, upper: Vector, x: Vector
 ) -> Vector:

@@ -18,15 +18,31 @@ enum { SHORTEST = 500, NEED_INTEGER_STORAGE = 83, MEMORY_ESTIMATED = 104 };
 
 /* Workspace. If an allocation fails the length stays short, and a solve says so in its INFO. */
 
+void init2zero(snProblem *prob)
+{
+    *prob = (snProblem){0};
+}
+
+void allocI(snProblem *prob, int len)
+{
+    prob->iw = len > 0 ? calloc((size_t)len, sizeof *prob->iw) : NULL;
+    prob->leniw = prob->iw ? len : 0;
+}
+
+void allocR(snProblem *prob, int len)
+{
+    prob->rw = len > 0 ? calloc((size_t)len, sizeof *prob->rw) : NULL;
+    prob->lenrw = prob->rw ? len : 0;
+}
+
 static void prepare(snProblem *prob, char *name, F_WORK)
 {
     int is_long_enough = leniw >= SHORTEST && lenrw >= SHORTEST;
-    *prob = (snProblem){.name = name, .initCalled = 1, .userWork = is_long_enough && iw && rw};
-    if (!is_long_enough) leniw = lenrw = SHORTEST;
-    prob->iw = prob->userWork ? iw : calloc((size_t)leniw, sizeof *iw);
-    prob->rw = prob->userWork ? rw : calloc((size_t)lenrw, sizeof *rw);
-    prob->leniw = prob->iw ? leniw : 0;
-    prob->lenrw = prob->rw ? lenrw : 0;
+    *prob = (snProblem){.name = name, .initCalled = 1, .iw = iw, .leniw = leniw, .rw = rw,
+                        .lenrw = lenrw, .userWork = is_long_enough && iw && rw};
+    if (prob->userWork) return;
+    allocI(prob, is_long_enough ? leniw : SHORTEST);
+    allocR(prob, is_long_enough ? lenrw : SHORTEST);
 }
 
 static void *resized(const snProblem *prob, void *array, int len, size_t size)
@@ -117,7 +133,7 @@ void deleteSNOPT(snProblem *prob)
         free(prob->iw);
         free(prob->rw);
     }
-    *prob = (snProblem){0};
+    init2zero(prob);
 }
 
 /* Files, options and hooks */

@@ -40,8 +40,9 @@ typedef void snUsrfunC(int *mode, int *nnObj, int *nnCon, int *nnJac, int *nnL, 
     double *yCon, double *pi, double *rc, double *rg, double *x, SN_USER, SN_WORKSPACE
 typedef void snStop(SN_STOP_ARGUMENTS);
 
-/* The log hooks of snKerA, snKerB and snKerC. They are accepted and never called. */
-typedef void snLogger(void);
+/* The log hooks of snKerA, snKerB and snKerC. They are accepted and never called. Their
+ * arguments differ among SNOPT's releases, so in C a function with any arguments will do. */
+typedef void snLogger();
 snLogger snlog_, snlog2_, sqlog_;
 
 /* A snSTOP that never stops. */

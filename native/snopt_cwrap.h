@@ -22,6 +22,7 @@ typedef snFuncon *snConB;
 typedef snFunobj *snObjB;
 typedef snUsrfunC *snFunC;
 typedef snStop *isnSTOP;
+typedef snLogger *isnLog, *isnLog2, *isqLog;
 
 /* The f_ wrappers. Scalar inputs go by value and indices start at 1. A string ends at its length
  * or its NUL. There is no cw, there are no names, and a hook may be NULL. */
@@ -131,6 +132,9 @@ void setSTOP(snProblem *prob, isnSTOP snSTOP);
 void setWorkspace(snProblem *prob, int m, int n, int neA, int negCon, int nnCon, int nnObj,
                   int nnJac);
 void setWorkspaceA(snProblem *prob, int nF, int n, int neA, int neG);
+void init2zero(snProblem *prob);
+void allocI(snProblem *prob, int len);
+void allocR(snProblem *prob, int len);
 void reallocI(snProblem *prob, int len);
 void reallocR(snProblem *prob, int len);
 

@@ -156,6 +156,7 @@ def test_the_c_layer_and_the_wrappers(compat_library, request, build, tmp_path):
     assert numbers(printed["snjac"]).tolist() == [[102, 4, 5, 0]]
     assert numbers(printed["stopped"]).tolist() == [[74, 42]]
     assert numbers(printed["short"]).tolist() == [[83, 500]]
+    assert numbers(printed["allocated"]).tolist() == [[600, 700, 0]]
     assert numbers(printed["warm"]).item() <= 1
     assert numbers(printed["vectors"]).tolist() == [[7, 2, 1, 13, 5, 5]]
     log = (tmp_path / "run.out").read_text()

@@ -109,6 +109,10 @@ static void try_vectors(void)
            j[0], j[1]);
 }
 
+static void log_nothing(int *iAbort, double *step)
+{
+}
+
 int main(void)
 {
     setvbuf(stdout, NULL, _IOLBF, 0);
@@ -148,6 +152,17 @@ int main(void)
     INFO = solveC(&prob, 0, SIZES, 2, 5, both, COLUMNS);
     printf("short %d %d\n", INFO, prob.leniw);
     deleteSNOPT(&prob);
+
+    init2zero(&prob);
+    allocI(&prob, 600);
+    allocR(&prob, 700);
+    isnLog major_log = log_nothing;
+    isnLog2 minor_log = NULL;
+    isqLog qp_log = NULL;
+    setLog(&prob, major_log, minor_log, qp_log);
+    printf("allocated %d %d %d\n", prob.leniw, prob.lenrw, prob.initCalled);
+    free(prob.iw);
+    free(prob.rw);
 
     try_vectors();
     return 0;

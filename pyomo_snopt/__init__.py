@@ -9,6 +9,7 @@ from __future__ import annotations
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
+from pyomo_snopt import _startup
 from pyomo_snopt.plugin import register as _register
 
 if TYPE_CHECKING:
@@ -69,3 +70,4 @@ def __dir__() -> list[str]:
 
 
 _register()
+_startup.when_imported(_startup.ENVIRON, _startup.follow_environment)

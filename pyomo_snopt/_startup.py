@@ -36,9 +36,9 @@ def wants_ipopt_replaced() -> bool:
 def follow_environment() -> None:
     """Replace Ipopt if the variable says so, unless Pyomo is still in the midst of loading."""
     if wants_ipopt_replaced() and hasattr(sys.modules[ENVIRON], "SolverFactory"):
-        from pyomo_snopt.plugin.ipopt.replacement import replace_for_good
+        import pyomo_snopt
 
-        replace_for_good()
+        pyomo_snopt.replace_ipopt()
 
 
 def _import_package() -> None:

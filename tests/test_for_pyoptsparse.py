@@ -160,3 +160,12 @@ def test_the_real_workspace_must_also_hold_a_basis(total, info):
     run = Run()
     run.set(snopt.snseti, "Total real workspace", total)
     assert run.solve() == info
+
+
+def test_it_imports_while_the_path_holds_only_its_folder():
+    """That is how pyOptSparse 2.13 imports it."""
+    program = (
+        "import sys, numpy; sys.path = given = sys.argv[1:]; import snopt; "
+        "assert sys.path is given and len(given) == 1; print(snopt.sntitle())"
+    )
+    assert b"S N O P T" in subprocess.check_output([sys.executable, "-c", program, FOLDER])

@@ -12,7 +12,8 @@ from contextlib import suppress
 from typing import Any
 
 from pyomo_snopt.compat import form_a, form_b, hessian, settings
-from pyomo_snopt.compat.bridge import BRIDGE_VERSION, Call, LibraryCall, Refusal, ffi
+from pyomo_snopt.compat.bridge import BRIDGE_VERSION, Refusal, ffi
+from pyomo_snopt.compat.calls import Call, LibraryCall
 from pyomo_snopt.compat.storage import Storage
 from pyomo_snopt.compat.units import LibraryUnits
 from pyomo_snopt.reports.log import write_exit

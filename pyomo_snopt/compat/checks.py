@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_snopt.compat.bridge import Call, Refusal
+from pyomo_snopt.compat.bridge import Refusal
+from pyomo_snopt.compat.calls import Call
 from pyomo_snopt.core.info import Info
 from pyomo_snopt.core.problem import Indices, Mask, Vector
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from pyomo_snopt.compat import checks, settings, solving
-from pyomo_snopt.compat.bridge import Call, Refusal, ffi
+from pyomo_snopt.compat.bridge import Refusal, ffi
+from pyomo_snopt.compat.calls import Call
 from pyomo_snopt.compat.places import SNJAC_CONSTANTS, SNJAC_STAMP
 from pyomo_snopt.compat.storage import Storage, interned, recall
 from pyomo_snopt.compat.user_routines import RoutineA

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_snopt.compat import checks, settings, solving
-from pyomo_snopt.compat.bridge import Call
+from pyomo_snopt.compat.calls import Call
 from pyomo_snopt.compat.storage import Storage
 from pyomo_snopt.compat.user_routines import RoutinesB
 from pyomo_snopt.core.problem import BASIC, Problem, Start, Vector

@@ -11,7 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from pyomo_snopt.compat import checks, places
-from pyomo_snopt.compat.bridge import Call
+from pyomo_snopt.compat.calls import Call
 from pyomo_snopt.compat.storage import Storage
 from pyomo_snopt.core.problem import Solution
 from pyomo_snopt.options import Options

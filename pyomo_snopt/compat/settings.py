@@ -7,7 +7,8 @@ from contextlib import suppress
 
 import pyomo_snopt
 from pyomo_snopt.compat import checks, hessian
-from pyomo_snopt.compat.bridge import Call, Refusal
+from pyomo_snopt.compat.bridge import Refusal
+from pyomo_snopt.compat.calls import Call
 from pyomo_snopt.compat.places import OPENED_UNITS, RESERVED, SPECS_UNIT
 from pyomo_snopt.compat.storage import UNSET, Storage
 from pyomo_snopt.compat.units import STANDARD_OUTPUT

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_snopt.compat import hessian, places
-from pyomo_snopt.compat.bridge import Call, integer
+from pyomo_snopt.compat.calls import Call, integer
 from pyomo_snopt.compat.storage import Storage
 from pyomo_snopt.core.problem import SUPERBASIC, Indices, Iteration, Problem, Solution, Vector
 from pyomo_snopt.core.signals import Stop, Undefined

@@ -11,7 +11,8 @@ from pyomo_snopt.backends.python import PythonBackend
 from pyomo_snopt.backends.run import run
 from pyomo_snopt.basis.formats import BasisFileError
 from pyomo_snopt.compat import checks, hessian, places
-from pyomo_snopt.compat.bridge import Call, Refusal
+from pyomo_snopt.compat.bridge import Refusal
+from pyomo_snopt.compat.calls import Call
 from pyomo_snopt.compat.snstop import StopRoutine
 from pyomo_snopt.compat.storage import Storage
 from pyomo_snopt.core.info import Info, exit_code

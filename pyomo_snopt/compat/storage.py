@@ -15,7 +15,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from pyomo_snopt.compat import places
-from pyomo_snopt.compat.bridge import Call, Refusal
+from pyomo_snopt.compat.bridge import Refusal
+from pyomo_snopt.compat.calls import Call
 from pyomo_snopt.compat.places import OPTION_PLACES, RESERVED
 from pyomo_snopt.compat.units import UnitStream
 from pyomo_snopt.core.info import Info

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_snopt.compat.bridge import Call, integer
+from pyomo_snopt.compat.calls import Call, integer
 from pyomo_snopt.compat.storage import UNSET
 from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.core.signals import Stop, Undefined

@@ -1,8 +1,6 @@
 """What can go wrong with an option."""
 
-
-class OptionError(ValueError):
-    """An option line, a value or a SPECS file cannot be used."""
+from pyomo_snopt.core.errors import OptionError as OptionError
 
 
 class UnknownOption(OptionError):

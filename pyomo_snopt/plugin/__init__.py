@@ -6,7 +6,7 @@ import numpy, scipy and the rest of this package only once a solve begins.
 
 from importlib import import_module
 
-from pyomo_snopt._startup import ENVIRON, LEGACY_FACTORY, follow_environment, when_imported
+from pyomo_snopt._startup import LEGACY_FACTORY, when_imported
 
 _V2_FACTORY = "pyomo.contrib.solver.common.factory"
 _FIRST_PYOMO_WITH_V2 = (6, 10, 1)
@@ -16,7 +16,6 @@ def register() -> None:
     """Enter our solver in each of Pyomo's factories as soon as that factory exists."""
     when_imported(LEGACY_FACTORY, _register_legacy)
     when_imported(_V2_FACTORY, _register_v2)
-    when_imported(ENVIRON, follow_environment)
 
 
 def has_v2() -> bool:

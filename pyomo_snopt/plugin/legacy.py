@@ -14,6 +14,7 @@ from pyomo.common.errors import ApplicationError
 from pyomo.opt.base.solvers import OptSolver, SolverFactory
 
 from pyomo_snopt.plugin.option_text import options_from_text
+from pyomo_snopt.plugin.questions.methods import SensitivityMethods
 from pyomo_snopt.plugin.request import (
     DESCRIPTION,
     OWN_KEYWORDS,
@@ -22,7 +23,6 @@ from pyomo_snopt.plugin.request import (
     checked_log_file,
 )
 from pyomo_snopt.reports.streams import guarded
-from pyomo_snopt.sensitivity.methods import SensitivityMethods
 
 if TYPE_CHECKING:
     from pyomo_snopt.plugin.results import SnoptResults

@@ -12,7 +12,14 @@ from pyomo_snopt.core.info import describe
 from pyomo_snopt.core.problem import Problem, Solution, Vector
 from pyomo_snopt.plugin.exits import Exit, classify
 from pyomo_snopt.plugin.findings import Diagnosis
-from pyomo_snopt.plugin.ipopt import output_file
+
+_IPOPTS_VERDICTS = {
+    Exit.SOLVED: "Optimal Solution Found.",
+    Exit.LINEAR_INFEASIBLE: "Converged to a point of local infeasibility.",
+    Exit.LOCALLY_INFEASIBLE: "Converged to a point of local infeasibility.",
+    Exit.ITERATION_LIMIT: "Maximum Number of Iterations Exceeded.",
+    Exit.TIME_LIMIT: "Maximum CPU time exceeded.",
+}
 
 
 @dataclass(eq=False)
@@ -49,9 +56,15 @@ class Outcome:
         if self.acceptable:
             reason += ", to the acceptable level only"
         verdict = f"{self.backend.title()}, INFO {self.info} -- {reason}."
-        if self.as_ipopt and (theirs := output_file.verdict(self)):
+        if self.as_ipopt and (theirs := self.ipopts_verdict()):
             verdict += f" {theirs}"
         return f"{verdict} {self.diagnosis.summary()}".rstrip()
+
+    def ipopts_verdict(self) -> str:
+        """Return the phrase that scripts search Ipopt's output for, if one means the same."""
+        if self.acceptable:
+            return "Solved To Acceptable Level."
+        return _IPOPTS_VERDICTS.get(self.exit, "")
 
     def facts(self) -> dict[str, Any]:
         """Return what the results of both interfaces carry."""

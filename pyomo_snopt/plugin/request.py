@@ -19,6 +19,7 @@ OWN_KEYWORDS = ("backend", "library", "specs", "print_file", "warmstart", "relax
 _SWITCHES = ("warmstart", "relax_integrality")
 _IPOPTS_FILES = ("output_file", "option_file_name")
 _PATHS = ("library", "specs", "print_file", *_IPOPTS_FILES)
+_PATH_OR_NONE = str | os.PathLike | None
 
 #: Ipopt's name for the same setting.
 _ALIASES = {"warm_start_init_point": "warmstart"}
@@ -39,6 +40,10 @@ class Request:
     relax_integrality: bool | None = None
     #: Solver options in rising order of precedence.
     options: list[tuple[str, Any]] = field(default_factory=list)
+    #: What Pyomo would write to an option file for Ipopt, such as options with the prefix OF_.
+    for_option_file: dict[str, Any] = field(default_factory=dict)
+    #: Receives sIPOPT's options, if the caller asked for that solver.
+    sipopt: dict[str, Any] | None = None
     #: Seconds for the whole call, compiling included.
     time_limit: float | None = None
     #: What the caller's interface calls that limit.
@@ -65,8 +70,11 @@ class Request:
             # Pyomo's Ipopt interface sends options with the prefix OF_ through an option file.
             name = key.strip().removeprefix("OF_").lower()
             name = _ALIASES.get(name, name)
+            if key.strip().startswith("OF_"):
+                self.for_option_file[key] = value
             is_unit_number = name == "print_file" and isinstance(value, int)
-            if name not in (*OWN_KEYWORDS, *_IPOPTS_FILES) or is_unit_number:
+            is_no_file = name == "option_file_name" and not isinstance(value, _PATH_OR_NONE)
+            if name not in (*OWN_KEYWORDS, *_IPOPTS_FILES) or is_unit_number or is_no_file:
                 self.options.append((key, value))
             elif value is not None:
                 own[name] = _checked(name, key, value)

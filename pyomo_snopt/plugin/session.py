@@ -28,6 +28,7 @@ from pyomo_snopt.plugin.diagnosis import diagnose, violations
 from pyomo_snopt.plugin.exits import Exit
 from pyomo_snopt.plugin.ipopt import output_file
 from pyomo_snopt.plugin.ipopt.acceptable import Fallback
+from pyomo_snopt.plugin.ipopt.processor_time import ProcessorTimeLimit
 from pyomo_snopt.plugin.ipopt.row_scaling import scaled_by_gradients
 from pyomo_snopt.plugin.outcome import Outcome
 from pyomo_snopt.plugin.request import Request
@@ -87,6 +88,8 @@ class Session:
                 self._run(model, outcome, request, translation, streams)
                 if callers_limit and outcome.exit is Exit.TIME_LIMIT:
                     outcome.diagnosis.limit = request.time_limit_keyword
+                if outcome.exit is Exit.TIME_LIMIT and translation.ipopt.ran_out_of_processor_time:
+                    outcome.diagnosis.limit = "max_cpu_time"
             _close_logs(outcome, streams)
         self.solved.keep(model, outcome)
         return outcome
@@ -197,6 +200,8 @@ def _solution(
     problem = scaled_by_gradients(
         ipopt.restatement.relaxed(stated), start.x, ipopt.least_row_factor
     )
+    if ipopt.processor_seconds:
+        monitor = ProcessorTimeLimit(ipopt.processor_seconds, monitor)
     fallback = ipopt.acceptable and Fallback(ipopt.acceptable, translation.options, monitor)
 
     def settle(start: Start, looser: Options) -> Solution:
@@ -212,6 +217,9 @@ def _solution(
     if fallback:
         solution = fallback.settle(first, problem.n, settle)
         outcome.acceptable = solution is not first and not solution.interrupted
+    if isinstance(monitor, ProcessorTimeLimit):
+        monitor.explain(solution, streams.say)
+        ipopt.ran_out_of_processor_time = monitor.is_reached
     ipopt.restatement.project(solution.x, stated)
     return solution
 

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import difflib
+import math
+import numbers
 import os
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from pyomo_snopt.options import OptionError, Options, UnknownOption, keywords
 from pyomo_snopt.plugin.ipopt import option_file, tuning
-from pyomo_snopt.plugin.ipopt.options import NAMES, IpoptOptions
+from pyomo_snopt.plugin.ipopt.options import NAMES, ONCE_IGNORED, IpoptOptions
 from pyomo_snopt.plugin.request import OWN_KEYWORDS, Request
 
 #: These describe a problem that SNOPT reads from an MPS file. A Pyomo model describes itself.
@@ -40,27 +44,28 @@ def translate(request: Request) -> Translation:
     options = translation.options
     if request.specs is not None:
         options.read_specs(request.specs)
-        # A SPECS file is often shared with a Fortran program, to which such lines do apply.
-        for keyword in options.explicit():
-            if reason := _why_inapplicable(keyword, options):
-                translation.warnings.append(f"{os.fspath(request.specs)}: {reason}; it is ignored.")
-                options.unset(keyword)
     if request.as_ipopt:
         translation.notes.append("Ipopt was asked for, and pyomo_snopt runs in its place.")
     places = _add_option_file(request, translation)
     ignored = []
     for name, (key, value) in _latest(request).items():
         try:
-            if name in NAMES:
-                translation.ipopt.set(name, key, value, options)
+            if request.sipopt is not None and name in tuning.OF_SIPOPT:
+                request.sipopt[name] = value
+            elif name in NAMES:
+                _set_ipopts(translation, name, key, value, request.as_ipopt)
             elif tuning.only_tunes(name):
                 ignored.append(key)
             else:
-                _set_snopts(options, key, value)
+                _set_snopts(options, key, _outlev(value) if name == "outlev" else value)
         except OptionError as error:
             raise type(error)(f"{places[name]}: {error}" if name in places else error) from None
-    translation.ipopt.finish(options, request.as_ipopt)
-    _apply_ampls_keys(options)
+    translation.warnings += translation.ipopt.finish(options, request.as_ipopt)
+    for keyword in options.explicit():
+        if reason := _why_inapplicable(keyword, options):
+            translation.warnings.append(f"The {reason}. It is ignored.")
+            options.unset(keyword)
+    _apply_ampls_keys(translation)
     if ignored:
         # Libraries send these with every solve, and their users can do nothing about it.
         told = translation.notes if request.as_ipopt else translation.warnings
@@ -81,6 +86,9 @@ def _latest(request: Request) -> dict[str, tuple[str, Any]]:
 
 def _add_option_file(request: Request, translation: Translation) -> dict[str, str]:
     """Give Ipopt's option file the last word, as Ipopt does; return where each option stands."""
+    # Pyomo writes the OF_ options to an option file of its own.
+    for_file = dict(request.for_option_file) if request.as_ipopt else {}
+    request.add(for_file)
     path = request.option_file_name
     if path is None:
         if not os.path.isfile(path := option_file.DEFAULT_NAME):
@@ -89,6 +97,12 @@ def _add_option_file(request: Request, translation: Translation) -> dict[str, st
             translation.warnings.append(
                 f"snopt does not read {os.path.abspath(path)} unasked. Pass the option "
                 f"option_file_name='{path}' to use it, or option_file_name='' to end this warning."
+            )
+            return {}
+        if for_file:
+            translation.warnings.append(
+                f"{os.path.abspath(path)} is not read, since Pyomo gives Ipopt an option file of "
+                f"its own for {', '.join(for_file)}."
             )
             return {}
     if not os.fspath(path):
@@ -107,6 +121,15 @@ def _add_option_file(request: Request, translation: Translation) -> dict[str, st
     return {entry.name.lower(): entry.place for entry in entries}
 
 
+def _set_ipopts(translation: Translation, name: str, key: str, value: Any, as_ipopt: bool) -> None:
+    try:
+        translation.ipopt.set(name, key, value, translation.options)
+    except OptionError as error:
+        if as_ipopt or name not in ONCE_IGNORED:
+            raise
+        translation.warnings.append(f"The {error}. It is ignored.")
+
+
 def _set_snopts(options: Options, key: str, value: Any) -> None:
     if value is None and _needs_value(key):  # As in pyOptSparse, None asks for the default.
         return
@@ -116,9 +139,13 @@ def _set_snopts(options: Options, key: str, value: Any) -> None:
         if near := difflib.get_close_matches(key.lower(), [*NAMES, *OWN_KEYWORDS], n=1, cutoff=0.8):
             raise UnknownOption(f"unknown option {key!r}; did you mean {near[0]!r}?") from None
         raise
-    for keyword in options.explicit():
-        if reason := _why_inapplicable(keyword, options):
-            raise OptionError(reason)
+
+
+def _outlev(value: Any) -> Any:
+    """Any truth value or number is a level."""
+    if isinstance(value, numbers.Real | np.bool_) and math.isfinite(value):
+        return max(int(float(value)), 0)
+    return value
 
 
 def _needs_value(key: str) -> bool:
@@ -136,9 +163,15 @@ def _why_inapplicable(keyword: str, options: Options) -> str | None:
     return None
 
 
-def _apply_ampls_keys(options: Options) -> None:
-    if 0 in (options.get("objno"), options.get("Objective row")):
-        options.unset("objno", "Objective row")
-        options.set("Feasible point")
+def _apply_ampls_keys(translation: Translation) -> None:
+    options = translation.options
+    for keyword in ("objno", "Objective row"):
+        if options.get(keyword) == 0:
+            options.unset(keyword)
+            options.set("Feasible point")
+            translation.warnings.append(
+                f"The option '{keyword} 0' drops the objective: the result is only a feasible "
+                "point. Leave it out to optimize, or write 'Feasible point' to end this warning."
+            )
     if (outlev := options.get("outlev") or 0) >= 3 and not options.is_set("Solution"):
         options.set("Solution", outlev >= 4)

@@ -12,6 +12,7 @@ from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, 
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 
+from pyomo_snopt.plugin.questions.methods import SensitivityMethods
 from pyomo_snopt.plugin.request import (
     DESCRIPTION,
     OWN_KEYWORDS,
@@ -19,7 +20,6 @@ from pyomo_snopt.plugin.request import (
     checked_callback,
     checked_log_file,
 )
-from pyomo_snopt.sensitivity.methods import SensitivityMethods
 
 if TYPE_CHECKING:
     from pyomo_snopt.plugin.outcome import Outcome

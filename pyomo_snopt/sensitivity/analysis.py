@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
@@ -20,10 +20,7 @@ from pyomo_snopt.core.problem import Mask
 from pyomo_snopt.sensitivity.changes import find_change
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.optimum import Optimum, listed, settle
-from pyomo_snopt.sensitivity.solved import Solved
-
-if TYPE_CHECKING:
-    from pyomo_snopt.plugin.session import Session
+from pyomo_snopt.sensitivity.solved import Session, Solved
 
 _ANSWERABLE = (Info.OPTIMAL, Info.FEASIBLE_POINT, Info.ACCURACY_NOT_REACHED)
 

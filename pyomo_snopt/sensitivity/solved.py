@@ -3,14 +3,33 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 from weakref import WeakKeyDictionary
 
 if TYPE_CHECKING:
-    from pyomo_snopt.plugin.outcome import Outcome
+    from pyomo_snopt.compiler import CompiledModel
+    from pyomo_snopt.core.problem import Problem, Solution
     from pyomo_snopt.sensitivity.optimum import Optimum
 
 _ATTRIBUTE = "_pyomo_snopt_solved"
+
+
+class Outcome(Protocol):
+    """What a question needs to know of a solve."""
+
+    info: int
+    compiled: CompiledModel | None
+    #: The model's own problem, before any option restated it.
+    stated: Problem | None
+    solution: Solution | None
+
+
+class Session(Protocol):
+    """What a question needs of the solver object."""
+
+    solved: SolvedModels
+
+    def recompiled(self, model: Any) -> CompiledModel: ...
 
 
 @dataclass(eq=False)

@@ -105,7 +105,7 @@ def test_an_unbounded_model_names_what_runs_away_and_loads_nothing(solver):
     [
         ({"options": {"Major iterations limit": 2}}, "maxIterations", "Major iterations limit"),
         ({"options": {"Iterations limit": 2}}, "maxIterations", "Iterations limit"),
-        ({"options": {"max_cpu_time": 1e-9}}, "maxTimeLimit", "Time limit"),
+        ({"options": {"max_cpu_time": 1e-9}}, "maxTimeLimit", "max_cpu_time"),
         ({"timelimit": 0}, "maxTimeLimit", "timelimit"),
         ({"timelimit": 99, "options": {"Time limit": 1e-9}}, "maxTimeLimit", "Time limit"),
     ],

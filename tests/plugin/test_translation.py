@@ -66,7 +66,6 @@ def test_a_specs_file_is_read_per_call_and_warns_of_unknown_keywords(solver, tmp
             {"constr_viol_tol": 1e-4, "tol": 1e-8},
             {"Major optimality tolerance": 1e-8, "Major feasibility tolerance": 1e-4},
         ),
-        ({"max_cpu_time": 5}, {"Time limit": 5}),
         ({"max_wall_time": "5"}, {"Time limit": 5}),
         ({"print_level": 5}, {"Major print level": 1}),
         ({"print_level": 3}, {"Major print level": 0}),

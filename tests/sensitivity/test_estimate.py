@@ -139,6 +139,26 @@ def test_pyomos_sipopt_calculation():
     assert "ipopt_sens" not in pyo.SolverFactory
 
 
+@pytest.mark.parametrize("place", ["options", "prefix", "file"])
+def test_sipopts_options_are_taken_wherever_it_takes_them(place, tmp_path, monkeypatch):
+    m = model("x p")
+    m.hold, m.law = pyo.Constraint(expr=m.p == 1), pyo.Constraint(expr=m.x == 2 * m.p)
+    marks = {"state_1": (m.p, 1), "state_value_1": (m.p, 3), "init_constr": (m.hold, 1)}
+    for name, mark in marks.items():
+        m.add_component(f"sens_{name}", suffix := pyo.Suffix(direction=pyo.Suffix.EXPORT))
+        suffix.update([mark])
+    m.sens_sol_state_1 = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    given = {"run_sens": "yes", "n_sens_steps": 1, "sens_bound_eps": 1e-3, "sens_boundcheck": "yes"}
+    options = {"OF_" * (place == "prefix") + key: value for key, value in given.items()}
+    monkeypatch.chdir(tmp_path)
+    if place == "file":
+        (tmp_path / "ipopt.opt").write_text("".join(f"{k} {v}\n" for k, v in options.items()))
+        options = {}
+    with pyomo_snopt.replace_ipopt(), pytest.warns(SensitivityWarning, match="sens_boundcheck"):
+        pyo.SolverFactory("ipopt_sens").solve(m, options=options)
+    assert m.sens_sol_state_1[m.x] == close(6)
+
+
 def test_sipopt_with_fixed_vars_and_indexed_params():
     m = model("x held")
     m.held.fix(2)

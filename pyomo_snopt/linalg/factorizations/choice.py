@@ -11,6 +11,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from pyomo_snopt.core.errors import OptionError
 from pyomo_snopt.linalg.factorizations import pardiso, qdldl_kernels
 from pyomo_snopt.linalg.factorizations.memory import SMALLER, require_memory
 from pyomo_snopt.linalg.factorizations.multifrontal import MultifrontalFactors
@@ -24,7 +25,6 @@ from pyomo_snopt.linalg.factorizations.simplicial import simplicial_factors
 from pyomo_snopt.linalg.factorizations.supernodes import find_supernodes
 from pyomo_snopt.linalg.factorizations.symbolic import analyze
 from pyomo_snopt.linalg.factorizations.triangle import Factors, Triangle
-from pyomo_snopt.options.errors import OptionError
 
 
 @dataclass(frozen=True)

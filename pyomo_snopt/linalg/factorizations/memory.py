@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import os
 import re
+import struct
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,6 +14,8 @@ from pathlib import Path
 TRIFLE = 5e7
 #: A container's limit, under cgroups 2 and 1.
 CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+#: Windows's MEMORYSTATUSEX.
+_MEMORY_STATUS = struct.Struct("=2I7Q")
 SMALLER = "use a smaller model, one whose rows link fewer variables, or a machine with more memory"
 
 
@@ -29,7 +33,7 @@ def require_memory(needed: float, order: int, advice: str) -> None:
 
 def available_memory() -> float:
     """Bytes that this process can still take; infinite on a system that does not say."""
-    limits = [_kilobytes("/proc/meminfo", "MemAvailable", math.inf)]
+    limits = [_kilobytes("/proc/meminfo", "MemAvailable", math.inf), _free_on_windows()]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     for path in CGROUP_LIMITS:
@@ -41,6 +45,16 @@ def available_memory() -> float:
         if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
             limits.append(limit - _kilobytes("/proc/self/status", "VmSize"))
     return max(0.0, min(limits))
+
+
+def _free_on_windows() -> float:
+    """The free physical memory, within what the process may still commit and address."""
+    status = ctypes.create_string_buffer(_MEMORY_STATUS.pack(_MEMORY_STATUS.size, *[0] * 8))
+    windows = getattr(ctypes, "windll", None)
+    if windows is None or not windows.kernel32.GlobalMemoryStatusEx(status):
+        return math.inf
+    _, _, _, physical, _, to_commit, _, to_address, _ = _MEMORY_STATUS.unpack_from(status)
+    return float(min(physical, to_commit, to_address))
 
 
 def _kilobytes(path: str, name: str, default: float = 0.0) -> float:

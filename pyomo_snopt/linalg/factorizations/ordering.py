@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from importlib.util import find_spec
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +10,7 @@ from scipy.sparse.linalg import spilu
 
 from pyomo_snopt.core.problem import Indices
 from pyomo_snopt.linalg.factorizations import qdldl_kernels
+from pyomo_snopt.linalg.factorizations.optional import optional_package
 from pyomo_snopt.linalg.factorizations.symbolic import Elimination, analyze
 from pyomo_snopt.linalg.factorizations.triangle import Triangle
 
@@ -46,8 +46,9 @@ def minimum_degree(triangle: Triangle) -> Ordering:
 
 
 def can_dissect() -> bool:
-    """Whether the extra `large` is installed."""
-    return find_spec("pymetis") is not None
+    """Whether the extra `large` is installed, and works."""
+    needed = "nested_dissection", "zero_copy_dtype", "CSRAdjacency"
+    return optional_package("pymetis", *needed) is not None
 
 
 def nested_dissection(triangle: Triangle) -> Ordering:

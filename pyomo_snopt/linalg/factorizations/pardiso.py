@@ -9,9 +9,11 @@ inertia is the matrix's own, and the refinement that PARDISO adds after a pertur
 from __future__ import annotations
 
 import ctypes
+import os
 import re
+import threading
 import weakref
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, suppress
 from functools import cache
 from importlib import metadata
 
@@ -19,6 +21,7 @@ import numpy as np
 
 from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.linalg.factorizations.memory import SMALLER, FactorsTooLarge
+from pyomo_snopt.linalg.factorizations.optional import optional_package
 from pyomo_snopt.linalg.factorizations.triangle import Triangle
 
 ANALYZE, FACTOR, SOLVE, RELEASE = 11, 22, 33, -1
@@ -31,17 +34,25 @@ BUNCH_KAUFMAN = 1
 #: PARDISO replaces a pivot below 10^-this times the matrix's norm, which changes the inertia.
 #: Our norm can be 1e100 and our pivots very small, so only what is as good as zero must qualify.
 PERTURBATION_DIGITS = 250
+#: As the extra asks.
+OLDEST_MKL = 2024
+_LIBRARY = re.compile(r"(lib)?mkl_\w+\.(so[.\d]*|.*dll)")
 
 
 @cache
 def library() -> ctypes.CDLL | None:
-    """MKL, if pip has installed it and it loads."""
+    """MKL, if pip has installed all of a recent one and it loads."""
     try:
-        files = metadata.files("mkl") or []
-        found = next(f for f in files if re.fullmatch(r"(lib)?mkl_rt\.(so[.\d]*|.*dll)", f.name))
-        mkl = ctypes.CDLL(str(found.locate()))
+        distribution = metadata.distribution("mkl")
+        files = [f for f in distribution.files or [] if _LIBRARY.fullmatch(f.name)]
+        paths = {f.name.removeprefix("lib").partition(".")[0]: str(f.locate()) for f in files}
+        # MKL ends the process if it misses a library of its own.
+        is_whole = "mkl_core" in paths and all(map(os.path.isfile, paths.values()))
+        if not is_whole or int(distribution.version.partition(".")[0]) < OLDEST_MKL:
+            return None
+        mkl = ctypes.CDLL(paths["mkl_rt"])
         mkl.pardiso_64.argtypes, mkl.pardiso_64.restype = [ctypes.c_void_p] * 16, None
-    except (metadata.PackageNotFoundError, StopIteration, OSError, AttributeError):
+    except (metadata.PackageNotFoundError, KeyError, ValueError, OSError, AttributeError):
         return None
     return mkl
 
@@ -50,17 +61,38 @@ def threads(mkl: ctypes.CDLL) -> int:
     return int(mkl.MKL_Get_Max_Threads())
 
 
+class _OneBlasThread:
+    """OpenBLAS's count of threads is the process's, so overlapping solves share one limit."""
+
+    def __init__(self) -> None:
+        self._lock, self._solves, self._limit = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            tool = optional_package("threadpoolctl", "ThreadpoolController")
+            if tool and not self._solves:
+                with suppress(Exception):  # An old one cannot read the version of a new library.
+                    pools = tool.ThreadpoolController().select(internal_api="openblas")
+                    self._limit.enter_context(pools.limit(limits=1))
+            self._solves += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._solves -= 1
+            if not self._solves:
+                self._limit.close()
+
+
+_one_blas_thread = _OneBlasThread()
+
+
 def cores_reserved() -> AbstractContextManager[object]:
     """Keep OpenBLAS to one thread meanwhile.
 
     After each long dot product its threads spin, on the cores that PARDISO's then need. That
     makes two threads slower than one.
     """
-    try:
-        from threadpoolctl import ThreadpoolController
-    except ImportError:
-        return nullcontext()
-    return ThreadpoolController().select(internal_api="openblas").limit(limits=1)
+    return _one_blas_thread
 
 
 class _Handle:

@@ -13,14 +13,11 @@ import numpy as np
 
 from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.linalg.factorizations.memory import SMALLER, FactorsTooLarge
+from pyomo_snopt.linalg.factorizations.optional import optional_package
 from pyomo_snopt.linalg.factorizations.triangle import Triangle, count_negative, inverse
 
-try:
-    import qdldl
-except ImportError:
-    qdldl = None
-if qdldl is not None and not hasattr(qdldl.Solver, "factors"):
-    qdldl = None  # too old to give the inertia
+#: An older one does not give the inertia.
+qdldl = optional_package("qdldl", "__file__", "Solver.factors")
 
 #: The length of AMD's array Info, and where it has L's entries and the multiply-subtract pairs.
 AMD_INFO, AMD_LNZ, AMD_NMULTSUBS_LDL = 20, 9, 11

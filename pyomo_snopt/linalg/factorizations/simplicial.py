@@ -36,6 +36,7 @@ class QdldlFactors:
     def __init__(self, triangle: Triangle) -> None:
         self._layout = triangle.upper()
         self._solver: Any = None
+        self._negative_pivots: int | None = None
 
     def load(self, entries: Vector) -> None:
         self._layout.fill(entries)
@@ -49,10 +50,12 @@ class QdldlFactors:
                 self._solver.update(matrix, upper=True)
         except (RuntimeError, ValueError):  # a zero pivot
             return False
-        return True
+        # update() does not raise at a zero pivot: it stops there, and leaves the rest as it was.
+        self._negative_pivots = count_negative(self._solver.factors()[1])
+        return self._negative_pivots is not None
 
     def negative_pivots(self) -> int | None:
-        return count_negative(self._solver.factors()[1])
+        return self._negative_pivots
 
     def solve(self, rhs: Vector) -> Vector:
         solution: Vector = self._solver.solve(rhs)

@@ -15,7 +15,9 @@ from pyomo_snopt.options.specs import SIZE_LIMIT
 #: Ipopt reads the file of this name in the working folder, unless it is told another.
 DEFAULT_NAME = "ipopt.opt"
 
-_TOKEN = re.compile(r'"([^"]*)"|(#.*)|([^\s="#][^\s=]*)')
+#: Ipopt splits at blanks alone, and a quote or a # counts only at the start of a token.
+_TOKEN = re.compile(r'(#.*)|(?:"([^"]*)"|(?=\S))(\S*)')
+_EQUALS = re.compile(r"\s*=+")
 _NAME = re.compile(r"[A-Za-z][\w.]*")
 
 
@@ -52,7 +54,16 @@ def read_option_file(path: str | os.PathLike[str]) -> list[Entry]:
 
 
 def _tokens(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Yield names and values in turn. Unlike Ipopt, overlook an = between the two."""
+    is_name = True
     for number, line in enumerate(lines, start=1):
-        for match in _TOKEN.finditer(plain_text(line)):
-            if match[2] is None:
-                yield number, match[3] or match[1]
+        text, position = plain_text(line), 0
+        while (match := _TOKEN.search(text, position)) and not match[1]:
+            token, position = (match[2] or "") + match[3], match.end()
+            if is_name and match[2] is None:
+                token = token.partition("=")[0] or token
+                position = match.start() + len(token)
+            if is_name and (sign := _EQUALS.match(text, position)):
+                position = sign.end()
+            yield number, token
+            is_name = not is_name

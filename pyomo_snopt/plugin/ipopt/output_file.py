@@ -7,15 +7,12 @@ takes one of those for its own. A column for which SQP has no figure holds a das
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyomo_snopt.core.problem import Iteration
 from pyomo_snopt.plugin.exits import Exit
-
-if TYPE_CHECKING:
-    from pyomo_snopt.plugin.outcome import Outcome
+from pyomo_snopt.plugin.outcome import Outcome
 
 _HEADING = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls"
 
@@ -65,7 +62,7 @@ def totals(outcome: Outcome) -> str:
         f"Total CPU secs in IPOPT (w/o function evaluations)   = {in_solver:13.6f}",
         f"Total CPU secs in NLP function evaluations           = {in_functions:13.6f}",
         "",
-        f"EXIT: {verdict(outcome) or outcome.message()}",
+        f"EXIT: {outcome.ipopts_verdict() or outcome.message()}",
     ]
     return "\n".join(lines) + "\n"
 
@@ -77,17 +74,3 @@ def _row(line: Iteration, before: Iteration) -> str:
         f"{line.optimality:8.2e}     -        -     -        - {line.step:8.2e} "
         f"{line.evaluations - before.evaluations:3d}"
     )
-
-
-def verdict(outcome: Outcome) -> str:
-    """Return the phrase that scripts search Ipopt's output for, if one means the same."""
-    if outcome.acceptable:
-        return "Solved To Acceptable Level."
-    phrases = {
-        Exit.SOLVED: "Optimal Solution Found.",
-        Exit.LINEAR_INFEASIBLE: "Converged to a point of local infeasibility.",
-        Exit.LOCALLY_INFEASIBLE: "Converged to a point of local infeasibility.",
-        Exit.ITERATION_LIMIT: "Maximum Number of Iterations Exceeded.",
-        Exit.TIME_LIMIT: "Maximum CPU time exceeded.",
-    }
-    return phrases.get(outcome.exit, "")

@@ -11,7 +11,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cache, wraps
+from functools import wraps
 from importlib import import_module
 from typing import Any
 
@@ -68,12 +68,6 @@ def replace_ipopt() -> Replacement:
     return replacement
 
 
-@cache
-def replace_for_good() -> Replacement:
-    """The one call that PYOMO_SNOPT_REPLACE_IPOPT stands for."""
-    return replace_ipopt()
-
-
 def _take_names() -> None:
     from pyomo.opt import SolverFactory
 
@@ -99,7 +93,7 @@ def _take_names() -> None:
 def _take_sensitivity_tools() -> None:
     from pyomo.opt import SolverFactory
 
-    from pyomo_snopt.sensitivity.sipopt import AsIpoptSens
+    from pyomo_snopt.plugin.questions.sipopt import AsIpoptSens
 
     _take(SolverFactory, "ipopt_sens", AsIpoptSens)
     if _INVERSE_HESSIAN in sys.modules:
@@ -110,7 +104,7 @@ def _take_sensitivity_tools() -> None:
 
 
 def _take_inverse_hessian() -> None:
-    from pyomo_snopt.sensitivity.sipopt import inv_reduced_hessian_barrier as ours
+    from pyomo_snopt.plugin.questions.sipopt import inv_reduced_hessian_barrier as ours
 
     module, name = sys.modules[_INVERSE_HESSIAN], ours.__name__
     with _lock:

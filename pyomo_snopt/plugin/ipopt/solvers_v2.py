@@ -7,6 +7,7 @@ from typing import Any
 
 from pyomo.common.config import ConfigValue
 from pyomo.common.fileutils import Executable
+from pyomo.contrib.solver.solvers.ipopt import ipopt_command_line_options
 
 from pyomo_snopt.plugin.ipopt.solvers import IPOPT_VERSION
 from pyomo_snopt.plugin.request import Request
@@ -51,6 +52,9 @@ class AsIpoptV2(SnoptSolverV2):
 
     def _request(self, keywords: dict[str, Any], options: Any = None) -> Request:
         request = super()._request(keywords, options)
+        request.for_option_file |= {
+            key: value for key, value in request.options if key not in ipopt_command_line_options
+        }
         request.stand_in_for_ipopt({})
         return request
 

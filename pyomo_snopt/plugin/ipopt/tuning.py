@@ -20,16 +20,25 @@ _NAMES = frozenset(
     skip_finalize_solution_call slack_move soc_method soft_resto_pderror_reduction_factor
     start_with_resto suppress_all_output tau_min theta_max_fact theta_min_fact timing_statistics
     tiny_step_tol tiny_step_y_tol warm_start_entire_iterate warm_start_same_structure
-    warm_start_target_mu
+    option_file_name warm_start_target_mu
     """.split()  # noqa: SIM905
 )
 _PREFIXES = tuple(
     """
-    adaptive_mu_ bound_ derivative_test_ expect_infeasible_ jacobian_regularization_
+    acceptable_ adaptive_mu_ bound_ derivative_test_ expect_infeasible_ jacobian_regularization_
     least_square_init_ limited_memory_ linear_scaling_ linear_solver linear_system_ ma27_ ma28_
     ma57_ ma77_ ma86_ ma97_ mu_ mumps_ nlp_scaling_ pardiso perturb_ print_frequency_ print_info_
     print_options_ print_timing_ print_user_ quality_function_ residual_ resto skip_corr_
     slack_bound_ spral_ warm_start_bound_ warm_start_mult_ warm_start_slack_ watchdog_ wsmp_
+    """.split()  # noqa: SIM905
+)
+
+#: The options that sIPOPT has beyond Ipopt's.
+OF_SIPOPT = frozenset(
+    """
+    compute_dsdp compute_red_hessian ignore_suffix_error n_sens_steps redhess_internal_abort
+    rh_eigendecomp run_sens sens_allow_inexact_backsolve sens_bound_eps sens_boundcheck
+    sens_internal_abort sens_kkt_residuals sens_max_pdpert
     """.split()  # noqa: SIM905
 )
 

@@ -24,6 +24,39 @@ def test_ipopt_opt_has_the_last_word_under_ipopts_names(default_file, name, caps
     assert "Iterations....: 2" in default_file.with_name("run.out").read_text()
 
 
+@pytest.mark.usefixtures("ipopt_replaced")
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("ipopt", {"OF_max_iter": 3, "max_iter": 5}),
+        ("ipopt", {"OF_mu_init": 0.1, "max_iter": 3}),
+        ("ipopt_v2", {"sb": "yes", "max_iter": 3}),
+    ],
+)
+def test_a_file_that_pyomo_would_write_displaces_ipopt_opt(
+    default_file, name, options, warnings_logged
+):
+    default_file.write_text("max_iter 1\n")
+    assert pyo.SolverFactory(name).solve(rosenbrock(), options=options).solver.major_iterations == 3
+    assert "ipopt.opt is not read" in warnings_logged[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("output_file n=5.out", "n=5.out"),
+        ("output_file=n=5.out", "n=5.out"),
+        ("output_file =a#1 # b", "a#1"),
+        ('output_file\n# why\n"a b".out', "a b.out"),
+        ('"output_file" a"b', 'a"b'),
+        ('output_file ""', ""),
+    ],
+)
+def test_a_value_ends_where_ipopt_ends_it(default_file, text, value):
+    default_file.write_text(text)
+    assert [(e.name, e.value) for e in read_option_file(default_file)] == [("output_file", value)]
+
+
 def test_snopt_reads_it_only_when_asked(default_file, warnings_logged):
     default_file.write_text("max_iter 2\n")
     solve = pyo.SolverFactory("snopt").solve

@@ -1,12 +1,15 @@
-"""Every option that changes Ipopt's problem or answer is honoured or refused."""
+"""Every option that changes Ipopt's problem or answer is honoured, refused or warned of."""
 
 import dataclasses
+import math
+import time
 
 import pyomo.environ as pyo
 import pytest
 
 from pyomo_snopt import OptionError, SpecsWarning
 from pyomo_snopt.backends.python import PythonBackend
+from pyomo_snopt.plugin.ipopt import processor_time
 from pyomo_snopt.plugin.request import Request
 from pyomo_snopt.plugin.translation import translate
 from tests.plugin.models import HS71_X, close, hs71, values
@@ -93,7 +96,8 @@ def test_watertaps_options_drop_the_factors_of_one_kind(sent, option, factors):
     ("given", "expected"),
     [
         ({"dual_inf_tol": 1e-9, "compl_inf_tol": 1e-3}, {"Major optimality tolerance": 1e-9}),
-        ({"max_cpu_time": 5, "max_wall_time": 50}, {"Time limit": 5}),
+        ({"max_cpu_time": 5, "max_wall_time": 50}, {"Time limit": 50}),
+        ({"limited_memory_max_history": 0}, {"Hessian updates": 1}),
         ({"nlp_upper_bound_inf": 1e30}, {"Infinite bound": 1e30}),
         ({"mu_target": 0, "s_max": 10, "resto.tol": 1e-3, "Superbasics limit": None}, {}),
         (
@@ -113,19 +117,15 @@ def test_the_stricter_of_two_limits_holds_and_tuning_sets_nothing(given, expecte
     [
         {"obj_scaling_factor": 0},
         {"obj_scaling_factor": "nan"},
-        {"mu_target": 0.1},
         {"tol": 0},
         {"bound_relax_factor": -1},
-        {"objno": 2},
-        {"Objective row": 3},
-        {"Upper bound": 2},
-        {"MPS file": "other.mps"},
     ],
 )
-def test_what_cannot_be_honoured_is_refused_by_name(options):
+@pytest.mark.usefixtures("ipopt_replaced")
+def test_what_ipopt_refuses_is_refused_by_name(options):
     m = parabola()
     with pytest.raises(OptionError, match=next(iter(options))):
-        pyo.SolverFactory("snopt").solve(m, options=options)
+        pyo.SolverFactory("ipopt").solve(m, options=options)
     assert m.x.value == 2
 
 
@@ -137,8 +137,33 @@ def test_such_a_line_in_a_specs_file_gets_a_warning(solver, tmp_path, warnings_l
 
 
 @pytest.mark.parametrize("key", ["objno", "Objective row"])
-def test_objective_0_asks_for_a_feasible_point(solver, key):
+def test_objective_0_asks_for_a_feasible_point_and_says_so(solver, key, warnings_logged):
     assert solver.solve(hs71(), options={key: 0}).solver.id == 2
+    assert f"'{key} 0' drops the objective" in warnings_logged[0]
+
+
+@pytest.mark.usefixtures("ipopt_replaced")
+@pytest.mark.parametrize(
+    ("name", "options", "upper"),
+    [
+        ("ipopt", {}, math.inf),
+        ("ipopt", {"nlp_upper_bound_inf": 1e20}, 1e19),
+        ("ipopt", {"Infinite bound": 1e20}, 1e19),
+        ("snopt", {}, 1e19),
+    ],
+)
+def test_ipopts_infinity_is_1e19(sent, name, options, upper):
+    pyo.SolverFactory(name).solve(parabola(bounds=(1, 1e19)), options=options)
+    assert sent[0][0].upper[0] == upper
+
+
+def test_max_cpu_time_counts_work_and_not_waiting(solver, monkeypatch):
+    used = []
+    monkeypatch.setattr(processor_time, "process_time", lambda: sum(used))
+    options = {"max_cpu_time": 1e-3}
+    assert solver.solve(hs71(), options=options, callback=lambda _: time.sleep(2e-3)).solver.id == 1
+    stopped = solver.solve(hs71(), options=options, callback=lambda _: used.append(1.0)).solver
+    assert (stopped.id, stopped.diagnosis.limit, len(used)) == (34, "max_cpu_time", 1)
 
 
 def test_a_linear_program_is_held_to_the_minor_optimality_tolerance(sent):

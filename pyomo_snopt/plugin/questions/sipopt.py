@@ -5,6 +5,7 @@ This may load along with Pyomo, so numpy waits until a solve.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,8 +13,15 @@ from pyomo.opt import check_optimal_termination
 
 from pyomo_snopt.plugin.ipopt.solvers import AsIpopt
 from pyomo_snopt.plugin.request import Request, as_switch
+from pyomo_snopt.sensitivity.errors import SensitivityWarning
 
-_OWN_OPTIONS = ("run_sens", "n_sens_steps")
+#: These ask sIPOPT for something that is not done here, with what to use instead.
+_NOT_DONE = {
+    "compute_dsdp": "solver.sensitivities()",
+    "compute_red_hessian": "solver.reduced_hessian()",
+    "rh_eigendecomp": "solver.reduced_hessian()",
+    "sens_boundcheck": "the reach of solver.estimate()",
+}
 
 
 class AsIpoptSens(AsIpopt):
@@ -22,18 +30,21 @@ class AsIpoptSens(AsIpopt):
     _NAME = "ipopt_sens"
 
     def solve(self, model: Any, **keywords: Any) -> Any:
-        from pyomo_snopt.sensitivity.suffixes import fill_estimates
+        from pyomo_snopt.plugin.questions.suffixes import fill_estimates
 
         self._own: dict[str, Any] = {}
         results = super().solve(model, **keywords)
+        for name, instead in _NOT_DONE.items():
+            if as_switch(name, self._own.get(name, False)):
+                message = f"sIPOPT's option {name} has no effect here: use {instead}."
+                warnings.warn(message, SensitivityWarning, stacklevel=2)
         if as_switch("run_sens", self._own.get("run_sens", False)):
             self._ask(fill_estimates, model, model, int(self._own.get("n_sens_steps", 1)))
         return results
 
     def _request(self, *layers: Mapping[str, Any]) -> Request:
         request = super()._request(*layers)
-        self._own = {key: value for key, value in request.options if key in _OWN_OPTIONS}
-        request.options = [option for option in request.options if option[0] not in _OWN_OPTIONS]
+        self._own = request.sipopt = {}
         return request
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -79,6 +79,10 @@ class Request:
             elif value is not None:
                 own[name] = _checked(name, key, value)
         self._override(own)
+
+    def leave_to_option_file(self, on_command_line: Container[str]) -> None:
+        """Pyomo's newer interface to Ipopt writes all other options to a file."""
+        self.for_option_file |= {k: v for k, v in self.options if k not in on_command_line}
 
     def stand_in_for_ipopt(self, defaults: Mapping[str, Any]) -> None:
         self.as_ipopt = True

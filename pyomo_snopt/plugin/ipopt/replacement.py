@@ -82,7 +82,10 @@ def _take_names() -> None:
         _take(SolverFactory, "ipopt_v2", WrappedAsIpoptV2)
         _take(NewFactory, "ipopt", AsIpoptV2)
     else:
+        from pyomo_snopt.plugin.ipopt.solvers_early_v2 import FACTORY, AsEarlyIpoptV2
+
         _take(SolverFactory, "ipopt_v2", AsIpopt)
+        _take(FACTORY, "ipopt", AsEarlyIpoptV2)
     _take_sensitivity_tools()
     _take_watertap()
     for module in set(_WATERTAP_MODULES) - _watched - set(sys.modules):

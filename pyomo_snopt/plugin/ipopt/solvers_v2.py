@@ -52,9 +52,7 @@ class AsIpoptV2(SnoptSolverV2):
 
     def _request(self, keywords: dict[str, Any], options: Any = None) -> Request:
         request = super()._request(keywords, options)
-        request.for_option_file |= {
-            key: value for key, value in request.options if key not in ipopt_command_line_options
-        }
+        request.leave_to_option_file(ipopt_command_line_options)
         request.stand_in_for_ipopt({})
         return request
 

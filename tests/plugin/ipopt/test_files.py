@@ -5,6 +5,7 @@ import pytest
 
 from pyomo_snopt import OptionError
 from pyomo_snopt.plugin.ipopt.option_file import read_option_file
+from tests.plugin.ipopt.test_replacement import needs_v2
 from tests.plugin.models import hs71, linear_conflict, rosenbrock
 
 
@@ -30,7 +31,7 @@ def test_ipopt_opt_has_the_last_word_under_ipopts_names(default_file, name, caps
     [
         ("ipopt", {"OF_max_iter": 3, "max_iter": 5}),
         ("ipopt", {"OF_mu_init": 0.1, "max_iter": 3}),
-        ("ipopt_v2", {"sb": "yes", "max_iter": 3}),
+        pytest.param("ipopt_v2", {"sb": "yes", "max_iter": 3}, marks=needs_v2),
     ],
 )
 def test_a_file_that_pyomo_would_write_displaces_ipopt_opt(

@@ -23,6 +23,24 @@ def solves_hs71(solver):
     return values(m.x) == close(HS71_X) and "INFO 1" in results.solver.message
 
 
+@pytest.mark.skipif(has_v2(), reason="is for Pyomo before 6.10.1")
+def test_the_newer_factory_of_an_older_pyomo():
+    from pyomo_snopt.plugin.ipopt.solvers_early_v2 import FACTORY
+
+    earlier = FACTORY("ipopt")
+    with replace_ipopt():
+        for solver in (earlier, FACTORY("ipopt")):
+            m = hs71()
+            m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+            results = solver.solve(m)
+            assert solver.available() and values(m.x) == close(HS71_X)
+            assert results.incumbent_objective == close(17.0140173)
+            assert results.solution_loader.get_duals()[m.sphere] == m.dual[m.sphere] != 0
+            with pytest.raises(Exception, match="INFO 32"):
+                solver.solve(hs71(), solver_options={"max_iter": 1})
+    assert type(FACTORY("ipopt")) is type(earlier)
+
+
 def snapshot():
     classes = dict(pyo.SolverFactory._cls)
     return classes, [dict(vars(classes[name])) for name in ("ipopt", "ipopt_v2")]

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spsolve_triangular
 
 from pyomo_snopt.autodiff import operators as op
 from pyomo_snopt.autodiff.arrays import NO_INTS, Ints, scatter_sum
@@ -37,6 +38,28 @@ def product(matrix: sparse.sparray, block: Vector) -> Vector:
     result = times(np.where(sound_entries, matrix.data, 0), np.where(sound_factors, block, 0))
     result[times(~sound_entries, block != 0) + times(matrix.data != 0, ~sound_factors) > 0] = np.nan
     return result
+
+
+def _propagated(edges: sparse.sparray, seeds: Vector, upward: bool) -> Vector:
+    """Solve result = seeds + edges @ result, where zero times anything is zero.
+
+    A sweep is a triangular solve, whose cost does not depend on the graph's depth.
+    """
+
+    def solve(entries: Vector, right: Vector) -> Vector:
+        matrix = type(edges)((-entries, edges.indices, edges.indptr), edges.shape)
+        matrix = matrix + sparse.eye_array(len(right), format=edges.format)  # This drops zeros.
+        return np.asarray(spsolve_triangular(matrix, right, upward, True, unit_diagonal=True))
+
+    if not seeds.size:
+        return seeds
+    is_sound = np.isfinite(edges.data)
+    result = solve(np.where(is_sound, edges.data, 0.0), seeds)
+    if is_sound.all():
+        return result
+    unsound = type(edges)((1.0 * ~is_sound, edges.indices, edges.indptr), edges.shape)
+    spoiled = np.where(unsound @ (result != 0) > 0, np.nan, 0.0)
+    return result + solve(1.0 * (edges.data != 0), spoiled)
 
 
 class Linearization:
@@ -100,8 +123,7 @@ class Linearization:
         """Return H steps + J' weights and J steps, for blocks of columns: forward over reverse."""
         tangents = np.zeros((self.size, steps.shape[1]))
         tangents[self._inputs] = steps[self._used]
-        for nodes, partials in self._levels:
-            tangents[nodes] = product(partials, tangents)
+        tangents = _propagated(self._edges, tangents, upward=True)
         adjoints = product(self._curvature, tangents)
         if weights is not None:
             np.add.at(adjoints, self._tape.outputs, weights)
@@ -110,25 +132,14 @@ class Linearization:
         return gradients, tangents[self._tape.outputs]
 
     def _backward(self, adjoints: Vector) -> Vector:
-        for nodes, partials in self._levels_backward:
-            adjoints[nodes] += product(partials, adjoints)
-        return adjoints
+        return _propagated(self._edges.T, adjoints, upward=False)
 
     @cached_property
     def _edges(self) -> sparse.csr_array:
         tape = self._tape
         starts = tape.owner.searchsorted(np.arange(tape.size + 1, dtype=tape.owner.dtype))
-        return sparse.csr_array((self._partials, tape.child, starts), shape=(tape.size,) * 2)
-
-    @cached_property
-    def _levels(self) -> list[tuple[slice, sparse.csr_array]]:
-        return [(nodes, self._edges[nodes]) for nodes, _ in self._tape.levels]
-
-    @cached_property
-    def _levels_backward(self) -> list[tuple[slice, sparse.csr_array]]:
-        users = self._edges.T.tocsr()
-        levels = [slice(0, self._tape.leaf_count), *(nodes for nodes, _ in self._tape.levels)]
-        return [(nodes, users[nodes]) for nodes in reversed(levels)]
+        parts = self._partials, tape.child, starts.astype(np.int32)
+        return sparse.csr_array(parts, shape=(tape.size,) * 2)
 
     def _mark_kinks(self, codes: Ints) -> None:
         """A solver may take either slope at a kink or a jump, but there is no derivative."""

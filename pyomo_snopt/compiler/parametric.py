@@ -103,7 +103,7 @@ class Parametric:
         places, bounds = _variable_bounds(compiled, upper)
         values, slopes = self.expressions(bounds)
         domains = readings.variable_bounds([compiled.variables[k] for k in places])[upper]
-        binds = np.flatnonzero(np.isclose(values, domains, rtol=1e-12, atol=0))
+        binds = np.flatnonzero(_are_same(values, domains))
         blocks, targets = [slopes[binds]], [compiled.columns[places][binds]]
 
         source = s.source
@@ -122,6 +122,21 @@ class Parametric:
         found = sparse.vstack(blocks, format="coo")
         entries = found.data, (np.concatenate(targets)[found.row], found.col - s.n)
         return sparse.csr_array(entries, shape=(s.n + s.m, len(self._parameters)))
+
+    def outer_bounds(self, upper: bool) -> tuple[Ints, Vector, sparse.csr_array]:
+        """Where a Var has both a domain and a bound that is an expression, describe the looser.
+
+        Return the columns, the values and the slopes. On a tie, the domain counts as the looser.
+        """
+        compiled, sign = self._compiled, 1.0 if upper else -1.0
+        places, bounds = _variable_bounds(compiled, upper)
+        limits = [_domain_bounds(compiled.variables[k])[upper] for k in places]
+        kept = np.flatnonzero([limit is not None for limit in limits])
+        of_domain = np.array([limits[k] for k in kept], float)
+        values, slopes = self.expressions([bounds[k] for k in kept])
+        is_looser = (sign * values > sign * of_domain) & ~_are_same(values, of_domain)
+        slopes = sparse.diags_array(1.0 * is_looser) @ slopes[:, len(self._x) :]
+        return compiled.columns[places[kept]], np.where(is_looser, values, of_domain), slopes
 
     def _widened(self, jacobian: sparse.coo_array, inputs: Ints) -> sparse.csr_array:
         entries = jacobian.data, (jacobian.row, inputs[jacobian.col])
@@ -186,6 +201,15 @@ def _variable_bounds(compiled: CompiledModel, upper: bool) -> tuple[Ints, list[A
         bounds = list(map(attrgetter("upper" if upper else "lower"), compiled.variables))
     places = _not_numbers(bounds)
     return places, [bounds[k] for k in places]
+
+
+def _domain_bounds(variable: Any) -> tuple[float | None, float | None]:
+    domain = getattr(variable, "domain", None)  # A kernel variable's is part of its bounds.
+    return (None, None) if domain is None else domain.bounds()
+
+
+def _are_same(first: Vector, second: Vector) -> Mask:
+    return np.isclose(first, second, rtol=1e-12, atol=0)
 
 
 def _not_numbers(items: list[Any]) -> Ints:

@@ -10,12 +10,14 @@ from pyomo_snopt.compiler import CompiledModel
 from pyomo_snopt.compiler.errors import quoted
 from pyomo_snopt.compiler.parametric import solved_values
 from pyomo_snopt.core.info import Info
-from pyomo_snopt.core.problem import Problem, Solution
+from pyomo_snopt.core.problem import Indices, Problem, Solution, Vector
 from pyomo_snopt.sensitivity.conditions import Conditions
+from pyomo_snopt.sensitivity.linear import random_block
 from pyomo_snopt.sensitivity.optimum import listed
 
 #: A backend may report a row's slack in place of its value, which differ within a tolerance.
 _SAME_RESULT = 1e-4
+_SAME_CURVATURE = 1e-10
 
 
 def find_change(old: CompiledModel, stated: Problem, new: CompiledModel, solution: Solution) -> str:
@@ -31,6 +33,8 @@ def find_change(old: CompiledModel, stated: Problem, new: CompiledModel, solutio
         return "its expressions are new"
     if new.structure is not old.structure and (change := _other_functions(stated, new, solution)):
         return change
+    if not (np.array_equal(old.columns, new.columns) and np.array_equal(old.rows, new.rows)):
+        return "its expressions are new"
     if new.structure.source.graph.calls and (change := _other_results(problem, solution)):
         return change
     if (other := (problem.lower != stated.lower) | (problem.upper != stated.upper)).any():
@@ -87,7 +91,26 @@ def _other_functions(stated: Problem, new: CompiledModel, solution: Solution) ->
         return f"the expression of {listed(stated, rows)} is new"
     if other.any() or before.objective != after.objective:
         return f"the expression of '{new.structure.source.objective.name}' is new"
-    return ""
+    return _other_curvature(stated, new.problem, point)
+
+
+def _other_curvature(stated: Problem, problem: Problem, point: Vector) -> str:
+    """Compare the Hessians of a random combination of rows, and halve it to find the one."""
+    n, weights = stated.n, random_block(stated.m, 1)[:, 0]
+
+    def differ(rows: Indices) -> bool:
+        weighted = point.copy()
+        weighted[n + rows] = weights[rows]
+        before, after = (Conditions(p, 1.0, weighted).matrix for p in (stated, problem))
+        return bool((abs(before - after) > _SAME_CURVATURE * abs(before)).nnz)
+
+    rows = np.arange(max(stated.nnCon, problem.nnCon))
+    if not differ(rows):
+        return ""
+    while len(rows) > 1:
+        first, second = np.array_split(rows, 2)
+        rows = first if differ(first) else second
+    return f"the expression of {listed(stated, np.arange(len(point)) == n + rows[0])} is new"
 
 
 def _other_results(problem: Problem, solution: Solution) -> str:

@@ -11,9 +11,9 @@ from pyomo_snopt.compiler.members import members
 from pyomo_snopt.core.problem import Indices, Mask, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
-from pyomo_snopt.sensitivity.linear import SaddleSystem, column_blocks, unit_columns
+from pyomo_snopt.sensitivity.linear import SaddleSystem, column_blocks, random_block, unit_columns
 from pyomo_snopt.sensitivity.names import label
-from pyomo_snopt.sensitivity.optimum import dependent_members
+from pyomo_snopt.sensitivity.optimum import CANCELLED, dependent_members
 from pyomo_snopt.sensitivity.response import respond, stands_out, with_yardsticks
 
 
@@ -56,6 +56,7 @@ def inverse_reduced_hessian(analysis: Analysis, variables: Any) -> Vector:
     if (optimum.flat & named).any():
         raise SensitivityError(f"{analysis.flatness(optimum.flat)}.")
     analysis.doubt_active_set()
+    doubt_inequalities(analysis, optimum.system, columns)
     return optimum.system.inverse_block(columns)
 
 
@@ -90,4 +91,26 @@ def doubt_bounds(analysis: Analysis, named: Mask) -> None:
         analysis.doubts.append(
             f"{analysis.names(held)} lies on a bound. The result is as if that bound were absent, "
             "and describes no free optimum."
+        )
+
+
+def doubt_inequalities(analysis: Analysis, system: SaddleSystem, columns: Indices) -> None:
+    """Note the active inequalities that resist a push on these variables, and so narrow them."""
+    optimum, problem, n = analysis.optimum, analysis.problem, analysis.problem.n
+    held = (optimum.side != 0) & (problem.lower < problem.upper)
+    held[columns] = False
+    if not held.any():
+        return
+    push = np.zeros((len(system.unknown), 1))
+    push[columns] = random_block(len(columns), 1)
+    response = system.solve(push)[:, 0]
+    forces = product(system.whole_matrix, response)[:n]
+    terms = product(abs(system.whole_matrix), np.abs(response))[:n]
+    # A row resists if its multiplier matters in the balance of some free variable.
+    shares = np.where(system.unknown[:n] & (terms > 0), 1 / terms, 0.0)
+    of_rows = product(abs(optimum.conditions.jacobian), shares) * np.abs(response[n : len(held)])
+    if (held := held & (np.append(np.abs(forces) / terms, of_rows) > CANCELLED)).any():
+        analysis.doubts.append(
+            f"The fit is held by {analysis.names(held, as_bounds=True)}. The result takes that "
+            "for an equation, and may understate the uncertainty."
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from pyomo_snopt.autodiff.linearization import product
 from pyomo_snopt.compiler import readings
 from pyomo_snopt.compiler.errors import quoted
 from pyomo_snopt.compiler.members import is_container, members, value_with
-from pyomo_snopt.core.problem import Vector
+from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.derivatives import is_constraint, row_of
 from pyomo_snopt.sensitivity.errors import SensitivityError
@@ -33,6 +34,14 @@ class Change(NamedTuple):
         return f"the {self.side} bound of '{self.component.name}' becomes {self.becomes}"
 
 
+class MovingBounds(NamedTuple):
+    """Further lower or upper bounds of some variables, and how far a step moves each."""
+
+    columns: Indices
+    values: Vector
+    moves: Vector
+
+
 class Estimate:
     """The solution after a step along its tangent. `reach` is in multiples of that step."""
 
@@ -41,11 +50,12 @@ class Estimate:
         analysis: Analysis,
         steps: tuple[Vector, Vector],
         bounds: tuple[Vector, Vector],
+        outer: Sequence[MovingBounds],
         settings: list[tuple[Any, float]],
     ) -> None:
         conditions, compiled = analysis.optimum.conditions, analysis.compiled
         moves, pushes = conditions.split(*steps)
-        self.reach, self.first_change = first_change(analysis, steps, bounds)
+        self.reach, self.first_change = first_change(analysis, steps, bounds, outer)
         self._analysis = analysis
         #: Of the variables and then the rows, in the objective's own sense.
         self._multipliers = analysis.weight * (conditions.multipliers + pushes) + 0.0
@@ -88,7 +98,8 @@ def estimate(analysis: Analysis, changes: Any) -> Estimate:
     point, conditions = response.forward(step)
     refuse_without_tangent(analysis, point, response.breaks_solution(step)[0], quoted(parameters))
     bounds = product(response.lower, step[:, 0]), product(response.upper, step[:, 0])
-    return Estimate(analysis, (point[:, 0], conditions[:, 0]), bounds, settings)
+    outer = [MovingBounds(j, at, product(slopes, step[:, 0])) for j, at, slopes in response.outer]
+    return Estimate(analysis, (point[:, 0], conditions[:, 0]), bounds, outer, settings)
 
 
 def refuse_without_tangent(analysis: Analysis, step: Vector, breaks: bool, names: str) -> None:
@@ -105,7 +116,10 @@ def refuse_without_tangent(analysis: Analysis, step: Vector, breaks: bool, names
 
 
 def first_change(
-    analysis: Analysis, steps: tuple[Vector, Vector], bounds: tuple[Vector, Vector]
+    analysis: Analysis,
+    steps: tuple[Vector, Vector],
+    bounds: tuple[Vector, Vector],
+    outer: Sequence[MovingBounds] = (),
 ) -> tuple[float, Change | None]:
     """The ratio test, on the slacks of the bounds and on the multipliers of the active ones.
 
@@ -127,6 +141,13 @@ def first_change(
     matters = loss > [move_noise, move_noise, push_noise]
     matters &= [side >= 0, side <= 0, side != 0]
     lengths = np.where(matters & is_inequality, room.clip(min=0) / loss, np.inf)
+    for kind, (sign, (columns, values, shifts)) in enumerate(zip((1, -1), outer)):
+        gap, closing = (
+            sign * (conditions.values[columns] - values),
+            sign * (shifts - moves[columns]),
+        )
+        length = np.where(closing > move_noise[columns], gap.clip(min=0) / closing, np.inf)
+        lengths[kind, columns] = np.minimum(lengths[kind, columns], length)
     if not np.isfinite(reach := float(lengths.min(initial=np.inf))):
         return math.inf, None
     kind, j = map(int, np.unravel_index(lengths.argmin(), lengths.shape))

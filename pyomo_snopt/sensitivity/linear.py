@@ -21,7 +21,7 @@ _TOKEN_SHIFT = 1e-30
 _NULL_ENTRY = 1e-7
 _MOST_REFINEMENTS = 30
 #: The entries of one block of columns.
-_BLOCK = 1 << 21
+_BLOCK = 1 << 19
 
 
 def column_blocks(count: int, height: int) -> Iterator[slice]:
@@ -56,7 +56,7 @@ class SaddleSystem:
         self, matrix: sparse.csr_array, unknown: Mask, n: int, damping: float = 0.0
     ) -> None:
         self.unknown, self._indices = unknown, np.flatnonzero(unknown)
-        self._matrix = self._part(matrix)
+        self.whole_matrix, self._matrix = matrix, self._part(matrix)
         size = len(self._indices)
         self._signs = np.where(self._indices < n, 1.0, -1.0)
         #: A random member of the null space, if there is one.
@@ -95,6 +95,15 @@ class SaddleSystem:
             result[:, block] = self.solve(unit_columns(height, indices[block]))[indices]
         return (result + result.T) / 2
 
+    def inverse_diagonal(self, indices: Indices) -> Vector:
+        """Return the diagonal of `inverse_block`, in memory that grows with its length only."""
+        height, result = len(self.unknown), np.empty(len(indices))
+        for block in column_blocks(len(indices), height):
+            result[block] = self.solve(unit_columns(height, indices[block]))[
+                indices[block]
+            ].diagonal()
+        return result
+
     def drift(self, matrix: sparse.csr_array) -> Vector:
         """Return by what fraction each entry of a solution changes if the matrix becomes this."""
         probe = self._embedded(self._probe)
@@ -104,7 +113,7 @@ class SaddleSystem:
 
     def adopt(self, matrix: sparse.csr_array) -> None:
         """Solve with this nearby matrix from now on, by refinement with the present factors."""
-        self._matrix = self._part(matrix)
+        self.whole_matrix, self._matrix = matrix, self._part(matrix)
 
     def in_null_space(self, vector: Vector) -> Vector:
         """Return the vector's projection on the null space."""

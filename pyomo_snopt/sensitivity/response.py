@@ -67,6 +67,8 @@ class Response:
         self._n = n = analysis.problem.n
         self.parametric = analysis.parametric(parameters)
         self.lower, self.upper = self.parametric.bounds(False), self.parametric.bounds(True)
+        #: For the lower and the upper side: see `Parametric.outer_bounds`.
+        self.outer = [self.parametric.outer_bounds(upper) for upper in (False, True)]
         self._active_bounds = _rows_of(self.lower, optimum.side < 0)
         self._active_bounds += _rows_of(self.upper, optimum.side > 0)
         self._parts = self.parametric.rows()
@@ -104,6 +106,11 @@ class Response:
         parts = abs(self.lower - self.upper).sum(axis=1) > 0
         if (parting := parts & (problem.lower == problem.upper)).any():
             analysis.doubt_weak(parting)
+        if (tied := self._tied_with_domain()).any():
+            analysis.doubts.append(
+                f"The bound of {analysis.names(tied)} equals that of its domain, so the result "
+                "holds only for a change that tightens the bound."
+            )
         occurs = self.parametric.occurs.tolist()
         absent = [p for p, is_used in zip(self._parameters, occurs) if not is_used]
         analysis.refuse_strangers(absent)
@@ -114,6 +121,15 @@ class Response:
                 f"{quoted(idle)} occurs nowhere in what was solved, so it moves nothing. An "
                 "expression built from its value() holds only the number."
             )
+
+    def _tied_with_domain(self) -> Mask:
+        """The Vars on a bound that the parameters move, and that their domain holds there too."""
+        optimum = self._optimum
+        tied = np.zeros(len(optimum.side), bool)
+        for (columns, values, _), slopes in zip(self.outer, (self.lower, self.upper)):
+            is_on_it = np.isclose(optimum.conditions.point[columns], values, rtol=1e-12, atol=0)
+            tied[columns[is_on_it & (abs(slopes[columns]).sum(axis=1) > 0)]] = True
+        return tied
 
     def _pulled_back(self, adjoints: Vector, gradients: Vector) -> Vector:
         n, count = self._n, adjoints.shape[1]

@@ -15,10 +15,11 @@ results = solver.solve(m, load_solutions=False)
 print(results.solver.termination_condition)
 print(results.solver.diagnosis)
 
-for conflict in results.solver.diagnosis.conflicts:
-    if conflict.kind == "variable" and conflict.side == "upper":
-        print(f"Removing the upper bound of {conflict.name}")
-        m.find_component(conflict.name).setub(None)
+for remedy in results.solver.diagnosis.remedies:
+    if remedy.kind == "variable" and remedy.side == "upper":
+        for name, needed in remedy.needs.items():
+            print(f"Raising the upper bound of {name}")
+            m.find_component(name).setub(1.1 * needed)
 
 results = solver.solve(m)
 print(f"{results.solver.termination_condition}: sweet = {m.sweet.value:.1f}")

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Literal
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -16,12 +17,17 @@ from pyomo_snopt.plugin.findings import (
     Conflict,
     Diagnosis,
     PoorScale,
+    Remedy,
     Runaway,
     UndefinedValue,
 )
+from pyomo_snopt.plugin.limits import Limits
+from pyomo_snopt.plugin.remedies import RemedySearch
 
 if TYPE_CHECKING:
     from pyomo_snopt.compiler import CompiledModel
+    from pyomo_snopt.options import Options
+    from pyomo_snopt.plugin.outcome import Outcome
 
 #: Names are slow to build, so each sort of finding stops here.
 MOST_FINDINGS = 1000
@@ -60,9 +66,14 @@ def violations(problem: Problem, solution: Solution, tolerance: float) -> Vector
     return np.where(is_violated, excess, 0.0)
 
 
-def diagnose(
-    compiled: CompiledModel, solution: Solution, exit: Exit, start: Vector, violation: Vector
-) -> Diagnosis:
+def diagnose(model: Any, outcome: Outcome, violation: Vector, options: Options) -> Diagnosis:
+    compiled, solution, start, exit = (
+        outcome.compiled,
+        outcome.solution,
+        outcome.start,
+        outcome.exit,
+    )
+    assert compiled is not None and solution is not None and start is not None
     problem = compiled.problem
     diagnosis = Diagnosis(limit=_LIMITS.get(solution.info))
     if solution.detail:
@@ -76,9 +87,32 @@ def diagnose(
         gradient, jacobian = _magnitudes(problem, solution.x, exit is Exit.LINEAR_INFEASIBLE)
         diagnosis.conflicts = _conflicts(compiled, solution, violation, exit, jacobian)
         diagnosis.poor_scaling = _poor_scaling(compiled, gradient, jacobian)
+        if problem.n and (exit.is_infeasible or violation.any()):
+            limits = Limits(compiled, start, solution.x, jacobian)
+            seconds = perf_counter() - outcome.started
+            search = RemedySearch(
+                model, problem, limits, solution, outcome.backend, options, seconds
+            )
+            diagnosis.suggest([] if diagnosis.limit else _unproven(limits, solution), search)
     if exit is Exit.UNDEFINED or solution.last_undefined is not None:
         diagnosis.undefined = _undefined(compiled, solution, start)
     return diagnosis
+
+
+def logged_diagnosis(outcome: Outcome) -> str:
+    """Return the text for a log. For that alone no limit is overrun, and no user code is called."""
+    diagnosis, compiled = outcome.diagnosis, outcome.compiled
+    has_ended = outcome.exit.is_infeasible or outcome.exit is Exit.STALLED
+    if has_ended and compiled is not None and not compiled.structure.calls_user_code:
+        diagnosis.complete()
+    return diagnosis.report()
+
+
+def _unproven(limits: Limits, solution: Solution) -> list[Remedy]:
+    """Return the limits that the multipliers point to, and equations only for want of others."""
+    pushes = limits.pushes(solution.x, solution.rc)
+    found = [limits.remedy(chosen, pushes[chosen], False) for chosen in limits.suspects(pushes)]
+    return [remedy for remedy in found if remedy.side != "equality"] or found
 
 
 def _name(problem: Problem, place: int) -> str:

@@ -1,15 +1,63 @@
-"""Why a solve failed, as plain data: names and numbers, which pickle and keep no model alive."""
+"""Why a solve failed, as plain data: names and numbers, which pickle."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 #: How many entries of each list a message shows.
 SHOWN = 5
 
 Kind = Literal["constraint", "variable"]
+Side = Literal["lower", "upper", "equality"]
+
+
+def _limit(name: str, kind: Kind, side: Side, bound: float) -> str:
+    relation = {"lower": ">=", "upper": "<=", "equality": "=="}[side]
+    if kind == "variable":
+        return f"bound {name} {relation} {bound:.6g}"
+    return f"constraint {name} (body {relation} {bound:.6g})"
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """The bounds or constraints of one component that keep the model infeasible."""
+
+    component: str
+    #: The member that matters most, and its bound.
+    name: str
+    kind: Kind
+    side: Side
+    bound: float
+    #: How many members matter, of how many.
+    count: int
+    size: int
+    #: The bound that would do for each of them; empty if no solve has shown that.
+    needs: dict[str, float]
+
+    def __str__(self) -> str:
+        text = _limit(self.name, self.kind, self.side, self.bound)
+        text += f" would need {self._rounded_outward()}" if self.needs else " is in the way"
+        if self.count > 1:
+            text += f", the worst of {self.count} of the {self.size} indices of {self.component}"
+        return text
+
+    def _rounded_outward(self) -> str:
+        """The needed bound, with three digits of the move, so that the printed number does too."""
+        needed = self.needs[self.name]
+        move = needed - self.bound
+        if not move or self.side == "equality":
+            return f"{needed:.6g}"
+        unit = math.copysign(10.0 ** (math.floor(math.log10(abs(move))) - 2), move)
+        return f"{math.ceil(needed / unit - 1e-4) * unit + 0.0:.12g}"
+
+
+class Advice(NamedTuple):
+    remedies: list[Remedy]
+    remark: str = ""
 
 
 @dataclass(frozen=True)
@@ -18,7 +66,7 @@ class Conflict:
 
     name: str
     kind: Kind
-    side: Literal["lower", "upper", "equality"]
+    side: Side
     bound: float
     #: The value of the variable, or of the constraint's body.
     value: float
@@ -27,13 +75,8 @@ class Conflict:
     multiplier: float
 
     def __str__(self) -> str:
-        relation = {"lower": ">=", "upper": "<=", "equality": "=="}[self.side]
-        if self.kind == "variable":
-            subject = f"bound {self.name} {relation} {self.bound:.6g}"
-        else:
-            subject = f"constraint {self.name} (body {relation} {self.bound:.6g})"
         state = f"is violated by {self.violation:.3g}" if self.violation else "is in the way"
-        return f"{subject} {state}"
+        return f"{_limit(self.name, self.kind, self.side, self.bound)} {state}"
 
 
 @dataclass(frozen=True)
@@ -89,10 +132,42 @@ class Diagnosis:
     #: Whatever else the compiler or the backend had to say.
     notes: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        # These are no fields, so that comparing and copying by field never solves anything.
+        self._advice = Advice([])
+        self._search: Callable[[list[Remedy]], Advice] | None = None
+
+    @property
+    def remedies(self) -> list[Remedy]:
+        """The limits whose relaxation helps most. The first reading may take a few solves."""
+        self.complete()
+        return self._advice.remedies
+
+    def suggest(self, remedies: list[Remedy], search: Callable[[list[Remedy]], Advice]) -> None:
+        """Take the remedies that cost nothing, and the way to find better ones on request."""
+        self._advice, self._search = Advice(remedies), search
+
+    def complete(self) -> None:
+        if (search := self._search) is not None:
+            self._search = None
+            self._advice = search(self._advice.remedies)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_search": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__post_init__()  # An earlier release stored neither.
+        vars(self).update(state)
+
     def __bool__(self) -> bool:
         return bool(self._sections())
 
     def __str__(self) -> str:
+        self.complete()
+        return self.report()
+
+    def report(self) -> str:
+        """Return what is known so far."""
         return "\n".join(
             "\n  ".join([f"{heading}:", *entries]) if entries else heading
             for heading, entries in self._sections()
@@ -106,7 +181,9 @@ class Diagnosis:
         )
 
     def _sections(self) -> list[tuple[str, list[str]]]:
-        sections: list[tuple[str, list[str]]] = [(note, []) for note in self.notes]
+        remedies, remark = self._advice
+        leading = [f"The {remedy}." for remedy in remedies[:SHOWN]] + [remark] * bool(remark)
+        sections: list[tuple[str, list[str]]] = [(line, []) for line in leading + self.notes]
         if self.limit:
             sections.append((f"To go further, raise the option '{self.limit}'.", []))
         if self.conflicts:
@@ -121,9 +198,16 @@ class Diagnosis:
         return sections
 
     def _shown_conflicts(self) -> list[str]:
-        """Show some of both sorts, so that many violated rows do not hide what is in their way."""
-        violated = [conflict for conflict in self.conflicts if conflict.violation]
-        return _first(violated) + _first(self.conflicts[len(violated) :])
+        """Show the worst violation of each component. The remedies say what is in the way."""
+        alike: dict[str, list[Conflict]] = {}
+        for conflict in self.conflicts:
+            if conflict.violation:
+                alike.setdefault(re.sub(r"\[.*?\]", "", conflict.name), []).append(conflict)
+        lines = [
+            f"{worst}{', as are others of its indices' * bool(others)}"
+            for worst, *others in alike.values()
+        ]
+        return _first(lines or self.conflicts)
 
 
 def _first(findings: Sequence[object]) -> list[str]:

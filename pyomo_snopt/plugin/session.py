@@ -24,7 +24,7 @@ from pyomo_snopt.options import Options
 from pyomo_snopt.plugin.callback import as_monitor
 from pyomo_snopt.plugin.compile_watch import CompileWatch, OutOfTime
 from pyomo_snopt.plugin.constants import check_constants
-from pyomo_snopt.plugin.diagnosis import diagnose, violations
+from pyomo_snopt.plugin.diagnosis import diagnose, logged_diagnosis, violations
 from pyomo_snopt.plugin.exits import Exit
 from pyomo_snopt.plugin.ipopt import output_file
 from pyomo_snopt.plugin.ipopt.acceptable import Fallback
@@ -170,7 +170,7 @@ class Session:
         violation = violations(compiled.problem, solution, tolerance)
         evaluated = not math.isnan(solution.objective + solution.x.sum())
         outcome.feasible = evaluated and not outcome.exit.is_infeasible and not violation.any()
-        outcome.diagnosis = diagnose(compiled, solution, outcome.exit, start.x, violation)
+        outcome.diagnosis = diagnose(model, outcome, violation, options)
 
     def _warn(self, text: str) -> None:
         """Warn once per solver object, so that a loop of solves stays readable."""
@@ -231,8 +231,8 @@ def _close_logs(outcome: Outcome, streams: Streams) -> None:
             objective = outcome.compiled.problem.ObjAdd
             streams.say(f" No variable is free. The objective is {objective:.10E}.")
         write_exit(streams.output, outcome.info)
-    if outcome.diagnosis:
-        streams.say("", str(outcome.diagnosis))
+    if outcome.diagnosis and (streams.output.summary_stream or streams.output.print_stream):
+        streams.say("", logged_diagnosis(outcome))
     if outcome.as_ipopt and streams.output.summary_stream is not None:
         streams.output.summary_stream.write(output_file.totals(outcome))
     if streams.ipopt_file is not None:

@@ -28,7 +28,7 @@ SOLVERS = {
     "pounce": "pyomo_pounce",
     "snopt": "pydrake",
 }
-MEASUREMENTS = ("compile", "growth", "resolve", "sensitivities")
+MEASUREMENTS = ("compile", "growth", "resolve", "sensitivities", "culprits")
 PACKAGES = (
     "pyomo",
     "numpy",
@@ -113,6 +113,7 @@ def make_parser():
     command("growth", "time and memory as each family of models grows tenfold")
     command("resolve", "warm re-solves against POUNCE")
     command("sensitivities", "derivatives of a solution, beside the time of its solve")
+    command("culprits", "how often a diagnosis leads with the limit that was tightened")
     draw = commands.add_parser("draw", help="performance profiles from saved records")
     draw.add_argument("records", type=Path, nargs="+", help="JSON files, one for each panel")
     draw.add_argument("--to", type=Path, default=Path("profiles.svg"), help="an SVG or PNG file")
@@ -161,7 +162,7 @@ def contest(args):
 
 
 def measure(args):
-    from tests.benchmarks import growth, measurements, sensitivities, suites
+    from tests.benchmarks import culprits, growth, measurements, sensitivities, suites
 
     function, names = {
         "compile": (
@@ -171,6 +172,7 @@ def measure(args):
         "growth": (growth.growth, growth.FAMILIES),
         "resolve": (measurements.resolve, measurements.EDITS),
         "sensitivities": (sensitivities.sensitivities, sensitivities.QUESTIONS),
+        "culprits": (culprits.culprits, culprits.SEEDS),
     }[args.command]
     if not (chosen := suites.matching(names, args.only or "*")):
         sys.exit(f"nothing matches {args.only}: choose from {', '.join(names)}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_snopt.autodiff.arrays import Ints
 from pyomo_snopt.autodiff.gradients import GradientSweep
+from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup, SumGroup
 from pyomo_snopt.autodiff.hessian import Hessian
 from pyomo_snopt.autodiff.tape import ForwardSweep
 from pyomo_snopt.core.problem import Vector
@@ -49,6 +50,9 @@ class Evaluator:
             self._forward.evaluate(self._values, self._partials, self._has_zero_weights)
             self._point = point
 
+    def forget_derivatives(self) -> None:
+        self._is_differentiated = False
+
     def outputs(self) -> Vector:
         return self._values[self._forward.outputs]
 
@@ -74,6 +78,33 @@ class Evaluator:
         if plan.is_constant:
             self._constant_hessian = weights.tobytes(), entries.copy()
         return entries
+
+    def output_noise(self) -> Vector:
+        """Carry the noise of the calls up to the outputs, by the slopes last computed."""
+        noise, slopes = np.zeros(self._forward.size), np.abs(self._partials)
+        for group in self._forward.groups:
+            if isinstance(group, SumGroup):
+                group.evaluate(noise, slopes, has_zero_weights=False)
+            elif isinstance(group, OperatorGroup):
+                for edges, argument in zip(group.argument_edges, group.arguments):
+                    noise[group.nodes] += np.nan_to_num(slopes[edges] * noise[argument])
+            elif isinstance(group, CallGroup) and (errors := group.call.errors()):
+                noise[group.nodes] = errors[0]
+        return noise[self._forward.outputs]
+
+    def jacobian_errors(self, places: Ints) -> Vector:
+        """Return how much the errors in the calls' derivatives can change these entries."""
+        self._differentiate()
+        least = np.abs(self._partials)
+        most = least.copy()
+        for group in self._forward.groups:
+            if isinstance(group, CallGroup) and (errors := group.call.errors()):
+                most[group.edges] += errors[1]
+        bounds = []
+        for slopes in (least, most):
+            bounds.append(gradients := self._sweep.allocate(slopes))
+            self._sweep.run(gradients, slopes, self._forward.open_edges(slopes))
+        return bounds[1][places] - bounds[0][places]
 
     def _differentiate(self) -> None:
         if not self._is_differentiated:

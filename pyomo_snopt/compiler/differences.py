@@ -15,6 +15,7 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import EPSILON
 from pyomo_snopt.core.problem import Vector
+from pyomo_snopt.derivatives.noise import Slopes, Steps, fit_steps, measure_noise, reach_within
 
 #: An argument is small below this. Its step is divided by the second figure, so many times at most.
 _SMALL, _SHORTENING, _SHORTENINGS = 1e-2, 100.0, 7
@@ -29,19 +30,20 @@ def difference_quotients(
     moving: Sequence[int],
     variables: Sequence[Any],
     precision: float = EPSILON,
+    intervals: Vector | None = None,
 ) -> Vector:
     """Return one row of derivatives of `function` for each index in `moving`.
 
     The differences are central where they can be, and one-sided of the same order next to an
-    undefined region or to a bound of the Var, if `variables` has one for that index.
+    undefined region or to a bound of the Var, if `variables` has one for that index. Fitted
+    `intervals` take the place of those that `precision` implies.
     """
     center = function(x)
-    relative = precision ** (1 / 3)  # balances noise against the error of a second-order formula
+    if intervals is None:  # This balances noise against the error of a second-order formula.
+        intervals = np.full(len(moving), precision ** (1 / 3))
     rows = np.zeros((len(moving), len(center)))
-    for row, index, variable in zip(rows, moving, variables):
-        lower, upper = (None, None) if variable is None else variable.bounds
-        below = np.inf if lower is None else x[index] - lower
-        above = np.inf if upper is None else upper - x[index]
+    for row, index, variable, relative in zip(rows, moving, variables, intervals):
+        below, above = _room(x[index], variable)
         size, moved = abs(x[index]), partial(_moved, function, x, index)
         step = min(relative * max(1.0, size), max(below, above) / 2)
         if step <= 0:  # Equal bounds: the derivative cannot matter.
@@ -54,6 +56,48 @@ def difference_quotients(
                 break
             step = max(step / _SHORTENING, relative * size)
     return rows
+
+
+def fitted_steps(
+    function: Callable[[Vector], Vector],
+    x: Vector,
+    moving: Sequence[int],
+    variables: Sequence[Any],
+    precision: float,
+) -> Steps:
+    """Measure the noise of a function with one value, and fit a step to each index in `moving`."""
+    center, own = function(x), x[list(moving)]
+    below, above = np.array([_room(value, variable) for value, variable in zip(own, variables)]).T
+    scales = np.maximum(1.0, np.abs(own))
+
+    def at(values: Vector) -> Vector:
+        point = x.copy()
+        point[list(moving)] = values
+        return function(point)
+
+    def central(intervals: Vector) -> Slopes:
+        steps, found = (
+            np.minimum(intervals * scales, np.maximum(below, above) / 2),
+            np.zeros((3, len(own))),
+        )
+        for k in (steps > 0).nonzero()[0]:
+            moved = partial(_moved, function, x, moving[k])
+            (first,), (second,) = _differences(moved, center, steps[k], below[k], above[k])
+            found[:, k] = first / steps[k], second / steps[k] ** 2, 1 / steps[k]
+        return Slopes(*found)
+
+    # A line of the usual length could cross all that a small argument does, and pass for noise.
+    lengths = np.where((own != 0) & (np.abs(own) < _SMALL), np.abs(own), scales)
+    reach = reach_within(own, lengths, own - below, own + above)
+    noise = measure_noise(at, own, center, reach, np.ones(1, bool), precision**0.5)
+    pattern = np.zeros(len(own), np.intp), np.arange(len(own))
+    intervals = np.full(len(own), precision ** (1 / 3))
+    return fit_steps(central, pattern, own, scales, noise, intervals, EPSILON ** (1 / 3))
+
+
+def _room(value: float, variable: Any) -> tuple[float, float]:
+    lower, upper = (None, None) if variable is None else variable.bounds
+    return np.inf if lower is None else value - lower, np.inf if upper is None else upper - value
 
 
 def _moved(function: Callable[[Vector], Vector], x: Vector, index: int, step: float) -> Vector:

@@ -10,11 +10,12 @@ from pyomo.core.base.external import AMPLExternalFunction, PythonCallbackFunctio
 from pyomo.core.expr.numvalue import NonNumericValue
 
 from pyomo_snopt.autodiff.operators import Call
-from pyomo_snopt.compiler.differences import difference_quotients
+from pyomo_snopt.compiler.differences import difference_quotients, fitted_steps
 from pyomo_snopt.compiler.errors import ModelError
 from pyomo_snopt.core.arrays import EPSILON
 from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.core.signals import Undefined
+from pyomo_snopt.derivatives.noise import Steps
 
 #: What a user's function raises to say that it has no value here. Anything else is a fault.
 DOMAIN_ERRORS = (ArithmeticError, ValueError, Undefined)
@@ -60,8 +61,9 @@ class ExternalCall(Call):
     def __init__(self, function: Any, arguments: Sequence[Any], is_active: Sequence[bool]) -> None:
         self.name = str(function.name)
         self._function = function
-        #: The relative noise in its results, which sets the steps of differences.
-        self.precision = EPSILON
+        self.expect_noise(EPSILON)
+        #: The calls that were made for differences.
+        self.probes = 0
         self._is_python = isinstance(function, PythonCallbackFunction)
         if isinstance(function, AMPLExternalFunction):
             _load_library(function)
@@ -80,6 +82,36 @@ class ExternalCall(Call):
         moving = np.array(self._moving, np.intp)
         pattern = moving[self._triangle[0]], moving[self._triangle[1]]
         self.hessian_pattern = pattern if self.has_gradient else None
+
+    def expect_noise(self, precision: float) -> None:
+        """Begin afresh, with steps that suit this relative noise."""
+        self._precision = precision
+        self._steps: Steps | None = None
+        #: The last inputs at which the gradient was estimated.
+        self._differenced: Vector | None = None
+
+    def sharpen(self) -> bool:
+        """Fit the steps to the noise at the last estimate; return whether they may have changed."""
+        inputs, steps = self._differenced, self._steps
+        if inputs is None or (
+            steps and not (steps.is_noisy and steps.is_far_from(inputs[self._moving]))
+        ):
+            return False
+        self._steps = fitted_steps(
+            self._probe, inputs, self._moving, self._variables, self._precision
+        )
+        return self._steps.is_noisy or self._precision > EPSILON or steps is not None
+
+    def errors(self) -> tuple[float, Vector] | None:
+        if (steps := self._steps) is None or not steps.is_noisy:
+            return None
+        errors = np.zeros(len(self.jacobian_pattern[0]))
+        errors[self._moving] = steps.noise * steps.slopes.gain + steps.truncation
+        return float(steps.noise[0]), errors
+
+    def _probe(self, inputs: Vector) -> Vector:
+        self.probes += 1
+        return self.values(inputs)
 
     def differenced_variables(self) -> list[Any]:
         """Return the Vars among the arguments whose bounds confine the steps of differences."""
@@ -131,8 +163,10 @@ class ExternalCall(Call):
         """Return the derivatives with respect to the arguments that hold a free variable."""
         if self.has_gradient and (result := self._call(inputs, 1, self._count)) is not None:
             return result[self._moving]
-        moving, variables = self._moving, self._variables
-        return difference_quotients(self.values, inputs, moving, variables, self.precision)[:, 0]
+        self._differenced, intervals = inputs.copy(), self._steps.intervals if self._steps else None
+        return difference_quotients(
+            self._probe, inputs, self._moving, self._variables, self._precision, intervals
+        )[:, 0]
 
     def jacobian(self, inputs: Vector) -> Vector:
         entries = np.zeros(len(inputs))
@@ -148,7 +182,7 @@ class ExternalCall(Call):
             entries = packed[rows * (rows + 1) // 2 + columns]
         else:
             square = difference_quotients(
-                self._gradient, inputs, self._moving, self._variables, self.precision
+                self._gradient, inputs, self._moving, self._variables, self._precision
             )
             entries = (square + square.T)[self._triangle] / 2
         return np.multiply(weights[0], entries)

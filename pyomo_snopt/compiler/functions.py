@@ -21,6 +21,7 @@ class ModelFunctions(Functions):
         self._structure, self._node_values = structure, node_values
         self._evaluator = structure.nonlinear.evaluator(node_values, coefficients)
         self._elements_are_exact = False
+        self._externals = [c for c in structure.source.graph.calls if isinstance(c, ExternalCall)]
         self._linear_gCon = matrix_data[structure.block_slots]
         self._mixed = matrix_data[structure.mixed_slots]
         self.needs_linear_rows = structure.calls_user_code
@@ -28,9 +29,19 @@ class ModelFunctions(Functions):
             self.hessian_pattern = structure.hessian.rows, structure.hessian.columns
 
     def expect_noise(self, precision: float) -> None:
-        for call in self._structure.source.graph.calls:
-            if isinstance(call, ExternalCall):
-                call.precision = precision
+        for call in self._externals:
+            call.expect_noise(precision)
+
+    def sharpen(self) -> bool:
+        with np.errstate(all="ignore"):
+            changes = [call.sharpen() for call in self._externals]
+        if any(changes):
+            self._evaluator.forget_derivatives()
+        return any(changes)
+
+    @property
+    def extra_calls(self) -> int:  # type: ignore[override]
+        return max((call.probes for call in self._externals), default=0)
 
     def _move(self, x: Vector) -> None:
         self._evaluator.move(x[self._structure.nonlinear_columns])
@@ -46,16 +57,33 @@ class ModelFunctions(Functions):
         return float(outputs[-1]), fCon
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        s = self._structure
-        in_rows = len(s.jacobian_targets)
         with np.errstate(all="ignore"):
             self._move(x)
-            entries = self._evaluator.jacobian(s.nonlinear.places)
-            gObj, gCon = np.zeros(s.nnObj), np.zeros(len(self._linear_gCon))
-            gObj[s.gradient_columns] = entries[in_rows:]
-            gCon[s.jacobian_targets] = entries[:in_rows]
+            gObj, gCon = self._laid_out(self._evaluator.jacobian(self._structure.nonlinear.places))
             gCon += self._linear_gCon
         return gObj, gCon
+
+    def _laid_out(self, entries: Vector) -> tuple[Vector, Vector]:
+        s = self._structure
+        in_rows = len(s.jacobian_targets)
+        gObj, gCon = np.zeros(s.nnObj), np.zeros(len(self._linear_gCon))
+        gObj[s.gradient_columns] = entries[in_rows:]
+        gCon[s.jacobian_targets] = entries[:in_rows]
+        return gObj, gCon
+
+    def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
+        if not any(call.errors() for call in self._externals):
+            return None
+        with np.errstate(all="ignore"):
+            self._move(x)
+            return self._laid_out(self._evaluator.jacobian_errors(self._structure.nonlinear.places))
+
+    def value_noise(self) -> tuple[float, Vector] | None:
+        if not any(call.errors() for call in self._externals):
+            return None
+        with np.errstate(all="ignore"):
+            noise = self._evaluator.output_noise()
+        return float(noise[-1]), noise[:-1]
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         plan = self._structure.hessian

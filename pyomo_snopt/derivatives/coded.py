@@ -21,6 +21,7 @@ class CodedFunctions(Functions):
 
         A part that is not asked for may be left at zero.
         """
+        self.extra_calls += 1
         return self.values(x)
 
 

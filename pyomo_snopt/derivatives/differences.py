@@ -11,14 +11,17 @@ group of columns. Central ones cost two, both on one side if a bound is near, an
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from pyomo_snopt.core.arrays import EPSILON
 from pyomo_snopt.core.problem import Indices, Mask, Problem, Vector
 from pyomo_snopt.core.signals import Undefined
 from pyomo_snopt.derivatives.coded import CodedFunctions
 from pyomo_snopt.derivatives.colouring import Group, colour
+from pyomo_snopt.derivatives.noise import Slopes, Steps, fit_steps, measure_noise, reach_within
 from pyomo_snopt.derivatives.wrapper import Wrapper
 from pyomo_snopt.options import Options
 
@@ -26,6 +29,10 @@ from pyomo_snopt.options import Options
 _RETREATS = (1.0, -1.0, 1e-2, -1e-2)
 #: A variable whose typical size is below this gets steps in proportion to it.
 _SMALL = 1e-2
+#: The central interval for functions without noise.
+_USUAL = Options().get("Central difference interval")
+#: Noise is measured again once a function is down to this share of its size.
+_SHRUNK = 0.1
 
 
 class Differencer:
@@ -37,6 +44,8 @@ class Differencer:
         self.lower, self.upper = problem.lower[: problem.nnL], problem.upper[: problem.nnL]
         self.sizes = np.ones(problem.nnL)
         self.objective_row = problem.nnCon
+        #: The probes of functions that do not count their own.
+        self.calls = 0
         slots = problem.jacobian_slots
         columns = np.searchsorted(problem.matrix.indptr, slots, side="right") - 1
         #: The row and column of each entry: those of gCon, then those of gObj.
@@ -66,22 +75,26 @@ class Differencer:
         if self.coded:
             fObj, fCon = self.coded.probe(x, objective, constraints)
         else:
+            self.calls += 1
             fObj, fCon = self.functions.values(x)
         values = np.append(fCon, fObj)
         if not np.isfinite(values).all():
             raise Undefined
         return values
 
+    def scales(self, x: Vector) -> Vector:
+        return self.sizes + np.abs(x)
+
     def estimate(
-        self, x: Vector, values: Vector, group: Group, interval: float, central: bool
-    ) -> Vector:
+        self, x: Vector, values: Vector, group: Group, interval: float | Vector, central: bool
+    ) -> Slopes:
         """Return the group's entries at x, where `values` holds fCon and then fObj."""
-        usual = interval * (self.sizes + np.abs(x))[group.columns]
+        usual = (interval * self.scales(x))[group.columns]
         attempts = [(1.0, True)] if central else []
         for factor, two_sided in attempts + [(factor, False) for factor in _RETREATS]:
             steps = self._steps(x, group.columns, factor * usual, central, two_sided)
             with suppress(Undefined):
-                return _slope([self._move(x, values, group, step) for step in steps])
+                return _slopes([self._move(x, values, group, step) for step in steps])
         raise Undefined("the functions are undefined on both sides of the point")
 
     def _steps(
@@ -109,36 +122,57 @@ class Differencer:
         return moved[own] - x[own], there[rows] - values[rows]
 
 
-def _slope(moves: list[tuple[Vector, Vector]]) -> Vector:
+def _slopes(moves: list[tuple[Vector, Vector]]) -> Slopes:
     (a, change_a), (b, change_b) = moves[0], moves[-1]
     with np.errstate(all="ignore"):
-        slope = change_b / b
+        slope, bend, gain = change_b / b, np.zeros(len(b)), 2 / np.abs(b)
         if len(moves) == 2:
             parabola = (b * (change_a / a) - a * slope) / (b - a)
-            slope = np.where(np.isfinite(parabola), parabola, slope)
+            fits = np.isfinite(parabola)
+            bend = np.where(fits, 2 * (slope - parabola) / b, 0.0)
+            weights = b / (a * (b - a)), -a / (b * (b - a))
+            gain = np.where(fits, sum(map(np.abs, (*weights, sum(weights)))), gain)
+            slope = np.where(fits, parabola, slope)
     # Bounds a few units in the last place apart leave no step at all.
-    return np.where(b == 0.0, 0.0, slope)
+    return Slopes(np.where(b == 0.0, 0.0, slope), bend, np.where(b == 0.0, 0.0, gain))
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimate:
+    x: Vector
+    #: gCon and then gObj, and the estimated error of each.
+    entries: Vector
+    errors: Vector
+    #: The size of each function with its terms, to which its rounding is proportional.
+    magnitudes: Vector
+    is_forward: bool
 
 
 class DifferencedFunctions(Wrapper):
     """A Problem's functions, with every missing derivative estimated.
 
-    With `near_solution`, the first estimate is central: a warm start may be optimal already, and
-    the error of a forward difference would lead the solver away.
+    Differences are forward until `sharpen`. The first central ones measure the noise, and fit
+    their steps to it. With `near_solution`, the first estimate is central: a warm start may be
+    optimal already, and the error of a forward difference would lead the solver away.
     """
 
     def __init__(self, problem: Problem, options: Options, near_solution: bool = False) -> None:
         super().__init__(problem.functions)
         self._differencer = Differencer(problem)
-        self._intervals = {
-            False: options.get("Difference interval"),
-            True: options.get("Central difference interval"),
-        }
-        self._central, self._central_once, self._last_was_forward = False, near_solution, False
+        self._options, self._in_rows = options, len(problem.jacobian_slots)
+        self._central, self._central_once = False, near_solution
         self._grouped = np.zeros(self._differencer.rows.size, dtype=bool)
         self._groups: list[Group] = []
         self._valued: tuple[bytes, tuple[float, Vector]] | None = None
-        self._estimated: tuple[bytes, tuple[Vector, Vector]] | None = None
+        self._last: _Estimate | None = None
+        self._is_current = False
+        #: The fitted steps, and the magnitudes where they were fitted.
+        self._steps: Steps | None = None
+        self._fitted_magnitudes = np.empty(0)
+
+    @property
+    def _own_calls(self) -> int:
+        return self._differencer.calls
 
     def unknown_reduced_costs(self, pi: Vector) -> Indices:
         """Fixed variables that lack a derivative of the objective or of a row with a multiplier.
@@ -156,44 +190,122 @@ class DifferencedFunctions(Wrapper):
         return self._valued[1]
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        if self._estimated and self._estimated[0] == x.tobytes():
-            return self._estimated[1]
-        gObj, gCon = self._inner.derivatives(x)
-        entries = np.concatenate([gCon, gObj])
-        missing = np.isnan(entries)
-        if not missing.any():
-            return gObj, gCon
+        if self._last is None or not self._is_current or self._last.x.tobytes() != x.tobytes():
+            gObj, gCon = self._inner.derivatives(x)
+            entries = np.concatenate([gCon, gObj])
+            if not np.isnan(entries).any():
+                self._last = None
+                return gObj, gCon
+            self._last = self._completed(x.copy(), entries)
+            self._is_current, self._central_once = True, False
+        return self._last.entries[self._in_rows :], self._last.entries[: self._in_rows]
+
+    def _completed(self, x: Vector, entries: Vector) -> _Estimate:
+        differencer, missing = self._differencer, np.isnan(entries)
         if (missing & ~self._grouped).any():
             self._grouped |= missing
-            self._groups = self._differencer.groups(self._grouped)
+            self._groups = differencer.groups(self._grouped)
         fObj, fCon = self.values(x)
-        values, estimates = np.append(fCon, fObj), np.zeros(entries.size)
-        central = self._central or self._central_once
-        interval = self._intervals[central]
+        values, rows = np.append(fCon, fObj), differencer.rows
+        estimate = partial(self._slopes, x, values, missing)
+        is_forward = bool(self._groups) and not (self._central or self._central_once)
+        if is_forward:
+            interval = self._options.get("Difference interval")
+            slopes = estimate(interval, central=False)
+            truncation = interval * np.abs(slopes.first)
+            # A function that no step changes may be rounded to a few digits.
+            is_still = np.bincount(rows, slopes.first != 0, len(values)) == 0
+            is_forward = self._steps is not None or not is_still[rows[slopes.gain > 0]].any()
+        is_fitted_here = not is_forward and self._steps is None
+        if is_fitted_here:
+            self._steps = self._fit(x, values, missing)
+            self._central |= self._steps.is_noisy
+        if not is_forward and (steps := self._steps):
+            slopes = steps.slopes if is_fitted_here else estimate(steps.intervals, central=True)
+            truncation = steps.truncation
+        entries = np.where(missing, slopes.first, entries)
+        terms = np.bincount(rows, np.abs(entries * x[differencer.columns]), len(values))
+        magnitudes = np.abs(values) + terms
+        if is_fitted_here:
+            self._fitted_magnitudes = magnitudes
+        errors = np.where(missing, self._noise(magnitudes)[rows] * slopes.gain + truncation, 0.0)
+        return _Estimate(x, entries, errors, magnitudes, is_forward)
+
+    def _slopes(
+        self, x: Vector, values: Vector, missing: Mask, interval: float | Vector, central: bool
+    ) -> Slopes:
+        found = np.zeros((len(Slopes._fields), missing.size))
         for group in self._groups:
             if missing[group.entries].any():
-                estimates[group.entries] = self._differencer.estimate(
+                found[:, group.entries] = self._differencer.estimate(
                     x, values, group, interval, central
                 )
-        entries[missing] = estimates[missing]
-        self._central_once, self._last_was_forward = False, bool(self._groups) and not central
-        self._estimated = (x.tobytes(), (entries[gCon.size :], entries[: gCon.size]))
-        return self._estimated[1]
+        return Slopes(*np.where(missing, found, 0.0))
+
+    def _fit(self, x: Vector, values: Vector, missing: Mask) -> Steps:
+        differencer, options = self._differencer, self._options
+        scales, wanted = differencer.scales(x), np.zeros(len(values), bool)
+        wanted[differencer.rows[missing & differencer.movable]] = True
+        reach = reach_within(x, scales, differencer.lower, differencer.upper)
+        probe = partial(
+            differencer.probe, objective=bool(wanted[-1]), constraints=bool(wanted[:-1].any())
+        )
+        noise = EPSILON * np.abs(values)
+        if wanted.any():
+            measured = measure_noise(
+                probe, x, values, reach, wanted, options.get("Difference interval")
+            )
+            noise = np.where(wanted, measured, noise)
+        central = partial(self._slopes, x, values, missing, central=True)
+        intervals = np.full(len(x), options.get("Central difference interval"))
+        if options.is_set("Central difference interval"):
+            slopes = central(intervals)
+            return Steps(x, scales, noise, intervals, slopes, np.zeros(missing.size), False)
+        pattern, usual = (differencer.rows, differencer.columns), min(_USUAL, intervals[0])
+        return fit_steps(central, pattern, x, scales, noise, intervals, usual)
+
+    def _noise(self, magnitudes: Vector) -> Vector:
+        """The noise at a point of these magnitudes, which may have shrunk since it was measured."""
+        if self._steps is None:
+            is_stated = self._options.is_set("Function precision")
+            return magnitudes * (self._options.get("Function precision") if is_stated else EPSILON)
+        then = self._fitted_magnitudes
+        has_shrunk = magnitudes < _SHRUNK * then
+        return self._steps.noise * np.divide(magnitudes, then, np.ones(len(then)), where=has_shrunk)
+
+    def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
+        if self._last is None or self._last.x.tobytes() != x.tobytes():
+            return None
+        return self._last.errors[self._in_rows :], self._last.errors[: self._in_rows]
+
+    def value_noise(self) -> tuple[float, Vector] | None:
+        if self._steps is None or self._last is None:
+            return None
+        noise = self._noise(self._last.magnitudes)
+        return float(noise[-1]), noise[:-1]
 
     def resize(self, sizes: Vector) -> bool:
         small = np.where(sizes < _SMALL, sizes, 1.0)
         changed = bool(self._groups) and bool((small != self._differencer.sizes).any())
         self._differencer.sizes = small
         if changed:
-            self._estimated, self._central_once = None, not self._last_was_forward
+            self._is_current = False
+            self._central_once = not (self._last and self._last.is_forward)
+            if self._steps and self._steps.is_noisy:
+                self._steps = None
         return changed
 
     def sharpen(self) -> bool:
-        """Switch to central differences."""
-        changed = self._inner.sharpen() or self._last_was_forward
-        self._central, self._last_was_forward = True, False
-        if changed:
-            self._estimated = None
+        """Switch to central differences, and fit them again if the last fit was made elsewhere."""
+        last, steps, self._central = self._last, self._steps, True
+        changed = self._inner.sharpen()
+        if last is not None and self._is_current:
+            changed |= last.is_forward
+            if steps and (last.is_forward or steps.is_noisy):
+                has_shrunk = (last.magnitudes < _SHRUNK * self._fitted_magnitudes).any()
+                if has_shrunk or steps.is_far_from(last.x):
+                    self._steps, changed = None, True
+        self._is_current &= not changed
         return changed
 
 

@@ -53,6 +53,10 @@ class DerivativeCheck:
         self._values, self._given = np.append(fCon, fObj), np.concatenate([gCon, gObj])
         self._in_objective: Mask = self._differencer.rows == problem.nnCon
 
+    @property
+    def calls(self) -> int:
+        return self._differencer.calls
+
     def run(self) -> Verdict:
         if not np.isfinite(self._values).all() or np.isinf(self._given).any():
             return Verdict(())
@@ -102,13 +106,13 @@ class DerivativeCheck:
             self._given[group.entries],
             self._options.get("Central difference interval"),
         )
-        estimate = self._differencer.estimate(self._x, self._values, group, interval, central=True)
+        estimate = self._differencer.estimate(self._x, self._values, group, interval, True).first
         gap = np.abs(given - estimate)
         if (gap > WRONG * (1.0 + np.abs(given))).any():
             for factor, central in _OTHER_STEPS:
                 other = self._differencer.estimate(
                     self._x, self._values, group, factor * interval, central
-                )
+                ).first
                 gap[np.abs(other - estimate) > 0.25 * gap] = 0.0
             # A row so large that the step is lost in its rounding gives agreeing zeros.
             rows = self._differencer.rows[group.entries]
@@ -168,10 +172,16 @@ class VerifiedFunctions(Wrapper):
         super().__init__(complete)
         self._given, self._options, self._report = given, options, report
         self.verdict: Verdict | None = None
+        self._check: DerivativeCheck | None = None
+
+    @property
+    def _own_calls(self) -> int:
+        return self._check.calls if self._check else 0
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
         if self.verdict is None:
-            self.verdict = DerivativeCheck(self._given, self._options, x).run()
+            self._check = DerivativeCheck(self._given, self._options, x)
+            self.verdict = self._check.run()
             for line in self.verdict.lines:
                 self._report(line)
         if self.verdict.info:

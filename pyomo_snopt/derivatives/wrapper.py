@@ -10,13 +10,16 @@ from pyomo_snopt.core.problem import Elements, Functions, Indices, Vector
 class Wrapper(Functions):
     def __init__(self, inner: Functions) -> None:
         self._inner = inner
-        self._own_calls = 0
         self.hessian_pattern = inner.hessian_pattern
         self.needs_linear_rows = inner.needs_linear_rows
 
     @cached_property
     def partial_hessian_pattern(self) -> tuple[Indices, Indices] | None:  # type: ignore[override]
         return self._inner.partial_hessian_pattern
+
+    @property
+    def _own_calls(self) -> int:
+        return 0
 
     @property
     def extra_calls(self) -> int:  # type: ignore[override]

@@ -72,10 +72,17 @@ class Callback:
         self._iterate: dict[bytes, _Known] = {}
         self._has_stopped, self._latest = False, b""
         self.calls = 0
+        self._calls_for_values = 0
+
+    @property
+    def extra_calls(self) -> int:
+        """The calls that `values` did not make."""
+        return self.calls - self._calls_for_values
 
     def values(self, x: Vector) -> Vector:
         known = self._known(x)
         if known.values is None:
+            self._calls_for_values += not (known.undefined or self._has_stopped)
             self._fill(known, x, True, self._eager and known.derivatives is None)
         assert known.values is not None
         return known.values

@@ -203,6 +203,10 @@ class FunctionsA(CodedFunctions):
         self._block_rows, self._block_constants = matrix.indices[slots], matrix.data[slots]
         self._block_columns = np.searchsorted(matrix.indptr, slots, side="right") - 1
 
+    @property
+    def extra_calls(self) -> int:  # type: ignore[override]
+        return self._usrfun.extra_calls
+
     def _full(self, x: Vector) -> Vector:
         full = self._x.copy()
         full[self._form.columns[: x.size]] = x

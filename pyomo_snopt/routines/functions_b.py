@@ -59,6 +59,10 @@ class _Functions(CodedFunctions):
         #: Each callback that is in use, and how many variables it gets.
         self.callbacks: list[tuple[Callback, int]] = []
 
+    @property
+    def extra_calls(self) -> int:  # type: ignore[override]
+        return max((callback.extra_calls for callback, _ in self.callbacks), default=0)
+
     def _read_fCon(self, fCon: object) -> Vector:
         return read_values(f"fCon from {self._sources[0]}", fCon, {"nnCon": self._layout.nnCon})
 

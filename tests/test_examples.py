@@ -14,6 +14,8 @@ EXPECTED = {
     "parameter_estimation.py": ["k1 = 1.205 +/- 0.042", "k2 = 0.399 +/- 0.011", "k1 by -0.0169"],
     "predictive_control.py": ["final position = 0.0"],
     "infeasible_model.py": ["infeasible", "bound sweet <= 30", "optimal: sweet = 60.0"],
+    "many_starts.py": ["one start: 2.1043", "-0.2155 at", "on two processes: -1.0316"],
+    "unit_commitment.py": ["coal 450 MW, gas 150 MW", "cost 12640", "one more MW costs 23.40"],
     "dask_sweep.py": ["return 0.10: risk 0.2000"],
     "progressive_hedging.py": [
         f"{method}: expected cost 25.350 with wind 9.63, solar 8.43, gas 6.39"

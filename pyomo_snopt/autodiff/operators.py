@@ -37,6 +37,13 @@ class Operator:
     def is_quadratic(self) -> bool:
         return self.name in ("square", "product")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _operator, (OPERATORS.index(self),)  # Lambdas do not pickle.
+
+
+def _operator(code: int) -> Operator:
+    return OPERATORS[code]
+
 
 class Call(ABC):
     """A function with several inputs and outputs whose insides the graph cannot see.

@@ -18,6 +18,10 @@ class Backend(Protocol):
     #: "python" or "native".
     name: str
 
+    @property
+    def reports_iterations(self) -> bool:
+        """Whether a monitor is called."""
+
     def title(self) -> str:
         """Say what really runs, and its version."""
 

@@ -22,6 +22,7 @@ from pyomo_snopt.reports.output import Output
 
 class PythonBackend:
     name = "python"
+    reports_iterations = True
 
     def title(self) -> str:
         return f"pyomo_snopt {__version__}, Python SQP engine"

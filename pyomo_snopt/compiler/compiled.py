@@ -61,8 +61,8 @@ class CompiledModel:
         self.objective = components.objective
         #: What the modeler should be warned of.
         self.notes = list(s.notes)
-        if not relax_integrality:
-            readings.refuse_integers(s.variables)
+        #: The columns that must take whole values.
+        self.integers = s.columns[[] if relax_integrality else readings.find_integers(s.variables)]
         readings.refuse_loose_derivatives(s.variables, components.loose_derivatives)
 
         with np.errstate(all="ignore"):

@@ -16,8 +16,8 @@ from pyomo_snopt.compiler.errors import ModelError, quoted
 
 _GDP = "apply a transformation such as 'gdp.bigm', or solve with GDPopt and nlp_solver='snopt'"
 _REMEDIES = {
-    "SOSConstraint": "special ordered sets need a mixed-integer solver; for a Piecewise "
-    "function, use a convex one with pw_constr_type='LB' or a smooth formula",
+    "SOSConstraint": "state the choice with binary Vars, or use a mixed-integer solver that takes "
+    "special ordered sets; for a Piecewise function, pass pw_repn='INC'",
     "Complementarity": "apply TransformationFactory('mpec.simple_nonlinear') first",
     "Disjunct": _GDP,
     "Disjunction": _GDP,

@@ -9,7 +9,7 @@ _MOST_NAMES = 5
 
 
 class ModelError(ValueError):
-    """The model holds something that a continuous nonlinear solver cannot take."""
+    """The model holds something that this solver cannot take."""
 
 
 def quoted(components: Sequence[Any]) -> str:

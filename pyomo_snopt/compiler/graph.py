@@ -72,6 +72,15 @@ class ModelGraph:
     upper_nodes: Ints
     guards: list[Guard]
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy for another process only evaluates, so the Pyomo model stays behind."""
+        state: dict[str, Any] = vars(self) | {"objective": None, "guards": []}
+        for name in ("constraints", "extra_rows"):
+            state[name] = [None] * len(state[name])
+        for name in ("variables", "fixed_variables", "parameters", "named"):
+            state[name] = Leaves([None] * len(state[name].objects), state[name].nodes)
+        return state
+
     def component(self, root: int) -> Any:
         """Return the component that this root comes from."""
         if root < len(self.constraints):

@@ -119,20 +119,29 @@ def check_bounds(lower: Vector, upper: Vector, name_of: Any) -> None:
     raise InvalidValueError(f"{bounds}: give each bound a finite value, or None")
 
 
-def refuse_integers(variables: Sequence[Any]) -> None:
+def find_integers(variables: Sequence[Any]) -> list[int]:
+    """Return the places of the integer Vars, and refuse any other discrete domain."""
     try:
         # One Var speaks for all that have the same domain.
         domains = list(map(attrgetter("_domain"), variables))
         samples: Any = {id(domains[k]): variables[k] for k in _starts_of_runs(domains)}.values()
     except AttributeError:  # kernel variables
         samples = variables
-    if not all(variable.is_continuous() for variable in samples):
-        discrete = [variable for variable in variables if not variable.is_continuous()]
+    if all(variable.is_continuous() for variable in samples):
+        return []
+    places = [k for k, variable in enumerate(variables) if not variable.is_continuous()]
+    if others := [variables[k] for k in places if not _takes_whole_numbers(variables[k])]:
         raise ModelError(
-            "SNOPT solves for continuous variables only, and these are discrete: "
-            f"{quoted(discrete)}. Fix them, or pass relax_integrality=True to solve the "
-            "continuous relaxation."
+            f"The domain of {quoted(others)} is discrete, but not a range of consecutive integers. "
+            "Express it with integer or binary Vars, fix it, or pass relax_integrality=True."
         )
+    return places
+
+
+def _takes_whole_numbers(variable: Any) -> bool:
+    """Pyomo calls any range with a step of 1 integer, even one from 0.5."""
+    ends = variable.domain.bounds() if hasattr(variable, "_domain") else ()
+    return variable.is_integer() and all(end is None or end % 1 == 0 for end in ends)
 
 
 def refuse_loose_derivatives(variables: Sequence[Any], derivatives: Sequence[Any]) -> None:

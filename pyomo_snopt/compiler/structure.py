@@ -63,6 +63,10 @@ class Structure:
     def terms(self) -> Terms:
         return Terms(self.model, self.nonlinear_columns)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """As for a ModelGraph, the Pyomo model stays behind."""
+        return vars(self) | {"variables": [], "constraints": [], "differenced_variables": []}
+
     def _fold(self) -> tuple[Schedule, tuple[Ints, Ints]]:
         folded = Folded(self.model)
         self.coefficients = folded.coefficients

@@ -15,6 +15,7 @@ class Info(IntEnum):
     ITERATIONS_LIMIT = 31
     MAJOR_ITERATIONS_LIMIT = 32
     TIME_LIMIT = 34
+    NODE_LIMIT = 35
     CANNOT_IMPROVE = 41
     CANNOT_SATISFY = 43
     WRONG_OBJECTIVE_DERIVATIVES = 51
@@ -78,6 +79,7 @@ _MEANINGS = {
     32: "major iterations limit reached",
     33: "the superbasics limit is too small",
     34: "time limit reached",
+    35: "node limit reached",
     41: "the current point cannot be improved",
     42: "singular basis",
     43: "the general constraints cannot be satisfied",

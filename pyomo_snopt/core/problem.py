@@ -189,6 +189,8 @@ class Iteration:
     #: The inertia correction of the step that led here, and whether restoration took that step.
     regularization: float = 0.0
     restoration: bool = False
+    #: In a search, the objective of the best answer so far. Only the monitor's copy has it.
+    incumbent: float | None = None
     #: Builds the Solution that this iterate stands for. Only the monitor's copy has it.
     estimate: Callable[[], Solution] | None = field(default=None, compare=False, repr=False)
 
@@ -225,6 +227,8 @@ class Solution:
     last_undefined: Vector | None = None
     #: Ctrl-C ended the solve (INFO 74); the front end keeps the point and raises it again.
     interrupted: bool = False
+    #: It meets Ipopt's acceptable level, and not the tolerances that were asked for.
+    acceptable: bool = False
     #: Seconds spent on "derivatives" and "linear algebra", where the backend measures them.
     seconds: dict[str, float] = field(default_factory=dict)
     #: Orderings and curvature that the same backend can reuse; it refers to no Problem.

@@ -214,6 +214,15 @@ _METHOD = (
     ),
 )
 
+_SEARCH = _with_reach(
+    Reach.PACKAGE,
+    _integer("Multistart", 1, "Solves from so many starts, of which yours is the first.", low=1),
+    _integer("Random seed", 0, "Chooses the other starts."),
+    _word("Relax integers", "No", "Treats integer variables as continuous."),
+    _real("Relative gap", 1e-4, "Ends branch and bound when the bound is this near the objective."),
+    _integer("Node limit", 1_000_000, "Ends branch and bound with INFO 35.", low=1),
+)
+
 _DERIVATIVES = (
     *_with_reach(
         Reach.PACKAGE,
@@ -424,6 +433,7 @@ SECTIONS: dict[str, tuple[Option, ...]] = {
     "The problem": _PROBLEM,
     "Tolerances and limits": _TOLERANCES,
     "The method": _METHOD,
+    "Search, for Pyomo models only": _SEARCH,
     "Derivatives": _DERIVATIVES,
     "Output": _OUTPUT,
     "Basis files": _BASIS_FILES,

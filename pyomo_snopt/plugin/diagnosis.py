@@ -44,11 +44,12 @@ _DECADES = 6
 
 _UNDEFINED_STARTS = (Info.UNDEFINED_AT_FIRST_FEASIBLE_POINT, Info.UNDEFINED_AT_START)
 
-_LIMITS = {
+LIMITS = {
     Info.ITERATIONS_LIMIT: "Iterations limit",
     Info.MAJOR_ITERATIONS_LIMIT: "Major iterations limit",
     33: "Superbasics limit",
     Info.TIME_LIMIT: "Time limit",
+    Info.NODE_LIMIT: "Node limit",
     22: "Violation limit",
 }
 
@@ -75,7 +76,7 @@ def diagnose(model: Any, outcome: Outcome, violation: Vector, options: Options) 
     )
     assert compiled is not None and solution is not None and start is not None
     problem = compiled.problem
-    diagnosis = Diagnosis(limit=_LIMITS.get(solution.info))
+    diagnosis = Diagnosis(limit=LIMITS.get(solution.info))
     if solution.detail:
         diagnosis.notes.append(solution.detail[0].upper() + solution.detail[1:].rstrip(".") + ".")
     if exit is Exit.STOPPED:

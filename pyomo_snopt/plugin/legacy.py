@@ -20,11 +20,14 @@ from pyomo_snopt.plugin.request import (
     OWN_KEYWORDS,
     Request,
     checked_callback,
+    checked_executor,
     checked_log_file,
 )
 from pyomo_snopt.reports.streams import guarded
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from pyomo_snopt.plugin.results import SnoptResults
     from pyomo_snopt.plugin.session import Session
 
@@ -69,7 +72,9 @@ class SnoptSolver(SensitivityMethods, OptSolver):
         # Pyomo's factory swallows a constructor's exception, so solve() checks the keywords.
         self._keywords = keywords
         self._session: Session | None = None
-        self._capabilities = Bunch(linear=True, quadratic_objective=True, quadratic_constraint=True)
+        self._capabilities = Bunch(
+            linear=True, integer=True, quadratic_objective=True, quadratic_constraint=True
+        )
         #: IDAES sets options of the NL writer here, whatever the solver.
         self.config = Bunch(writer_config=Bunch())
 
@@ -118,6 +123,7 @@ class SnoptSolver(SensitivityMethods, OptSolver):
         suffixes: Iterable[str] | None = None,
         report_timing: bool = False,
         callback: Callable[[Any], object] | None = None,
+        executor: Executor | None = None,
         **keywords: Any,
     ) -> SnoptResults:
         """Solve `model`, or one of its blocks. docs/getting-started.md lists the keywords."""
@@ -132,6 +138,7 @@ class SnoptSolver(SensitivityMethods, OptSolver):
         )
         request.time_limit = _checked_time_limit(timelimit)
         request.callback = checked_callback(callback)
+        request.executor = checked_executor(executor)
         request.streams = [sys.stdout] if tee else []
         request.log_file = checked_log_file(logfile)
         if keepfiles:

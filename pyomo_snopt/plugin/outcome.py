@@ -12,6 +12,8 @@ from pyomo_snopt.core.info import describe
 from pyomo_snopt.core.problem import Problem, Solution, Vector
 from pyomo_snopt.plugin.exits import Exit, classify
 from pyomo_snopt.plugin.findings import Diagnosis
+from pyomo_snopt.plugin.searching import search_facts
+from pyomo_snopt.search import Result
 
 _IPOPTS_VERDICTS = {
     Exit.SOLVED: "Optimal Solution Found.",
@@ -37,8 +39,7 @@ class Outcome:
     start: Vector | None = None
     solution: Solution | None = None
     feasible: bool = False
-    #: The solve met Ipopt's acceptable level, and not the tolerances that were asked for.
-    acceptable: bool = False
+    search: Result | None = None
     #: The caller asked for Ipopt, and may look for its words.
     as_ipopt: bool = False
     diagnosis: Diagnosis = field(default_factory=Diagnosis)
@@ -49,7 +50,18 @@ class Outcome:
 
     @property
     def interrupted(self) -> bool:
-        return self.solution is not None and self.solution.interrupted
+        ending = self.search or self.solution
+        return ending is not None and ending.interrupted
+
+    @property
+    def acceptable(self) -> bool:
+        return self.exit is Exit.SOLVED and self.solution is not None and self.solution.acceptable
+
+    @property
+    def bound(self) -> float | None:
+        """Branch and bound's limit on the objective, if there is an objective."""
+        has_objective = self.compiled is not None and self.compiled.objective is not None
+        return self.search.bound if self.search and has_objective else None
 
     def message(self) -> str:
         reason = "interrupted by Ctrl-C" if self.interrupted else describe(self.info)
@@ -58,6 +70,8 @@ class Outcome:
         verdict = f"{self.backend.title()}, INFO {self.info} -- {reason}."
         if self.as_ipopt and (theirs := self.ipopts_verdict()):
             verdict += f" {theirs}"
+        if self.search:
+            verdict += f" {self.search.summary}"
         return f"{verdict} {self.diagnosis.summary()}".rstrip()
 
     def ipopts_verdict(self) -> str:
@@ -79,11 +93,12 @@ class Outcome:
             "function_evaluations": solution.evaluations if solution else 0,
             "history": solution.history if solution else [],
             "diagnosis": self.diagnosis,
-        }
+        } | search_facts(self.search, self.compiled)
 
     def seconds(self) -> dict[str, float]:
         """Split the time from the start of the call until now."""
-        measured = self.solution.seconds if self.solution else {}
+        work = self.search.effort if self.search else self.solution
+        measured = work.seconds if work else {}
         parts = {
             "compile": self.compile_seconds,
             "derivatives": measured.get("derivatives", 0.0),

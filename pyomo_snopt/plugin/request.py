@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TextIO
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from pyomo_snopt.backends import Backend
 
 DESCRIPTION = "Sparse SQP with SNOPT's interface, on its own engine or your libsnopt7"
@@ -21,8 +23,8 @@ _IPOPTS_FILES = ("output_file", "option_file_name")
 _PATHS = ("library", "specs", "print_file", *_IPOPTS_FILES)
 _PATH_OR_NONE = str | os.PathLike | None
 
-#: Ipopt's name for the same setting.
-_ALIASES = {"warm_start_init_point": "warmstart"}
+#: Ipopt's and the options' names for the same settings.
+_ALIASES = {"warm_start_init_point": "warmstart", "relax integers": "relax_integrality"}
 
 
 @dataclass
@@ -36,7 +38,7 @@ class Request:
     #: The caller asked for Ipopt, and expects its defaults.
     as_ipopt: bool = False
     warmstart: bool = False
-    #: None leaves it to the name that the caller asked for: Ipopt relaxes, and snopt does not.
+    #: None leaves it to a SPECS file, or to the name asked for: Ipopt relaxes, and snopt does not.
     relax_integrality: bool | None = None
     #: Solver options in rising order of precedence.
     options: list[tuple[str, Any]] = field(default_factory=list)
@@ -53,6 +55,8 @@ class Request:
     log_file: str | os.PathLike[str] | None = None
     #: Called at each major iteration.
     callback: Callable[[Any], object] | None = None
+    #: Runs the starts of Multistart.
+    executor: Executor | None = None
 
     @classmethod
     def from_layers(cls, layers: Iterable[Mapping[str, Any]]) -> Request:
@@ -87,8 +91,6 @@ class Request:
     def stand_in_for_ipopt(self, defaults: Mapping[str, Any]) -> None:
         self.as_ipopt = True
         self.options[:0] = defaults.items()
-        if self.relax_integrality is None:
-            self.relax_integrality = True
 
     def _override(self, own: dict[str, Any]) -> None:
         # Backend and library are one choice: a later layer's half displaces an earlier one's.
@@ -126,6 +128,19 @@ def checked_callback(callback: Any) -> Callable[[Any], object] | None:
     if callback is None or callable(callback):
         return callback  # type: ignore[no-any-return]
     raise TypeError(f"callback must be a function of one argument, not {callback!r}")
+
+
+def checked_executor(executor: Any) -> Executor | None:
+    if executor is None:
+        return None
+    from concurrent.futures import Executor
+
+    if isinstance(executor, Executor):
+        return executor
+    raise TypeError(
+        f"executor must be a concurrent.futures.Executor, not {executor!r}; "
+        "a Dask client gives one with get_executor()"
+    )
 
 
 def checked_log_file(path: Any) -> str | os.PathLike[str] | None:

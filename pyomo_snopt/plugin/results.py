@@ -79,7 +79,8 @@ class _SolverInformation(SolverInformation):
     def _repn_(self, option: Any) -> Any:
         """Leave what is not text or a number out of printed and saved results."""
         shown = super()._repn_(option)
-        return {key: shown[key] for key in shown if key not in ("History", "Diagnosis")}
+        hidden = ("History", "Diagnosis", "Optima", *(() if self.nodes else ("Nodes", "Gap")))
+        return {key: shown[key] for key in shown if key not in hidden}
 
 
 def deliver(
@@ -119,6 +120,7 @@ def complete_wrapped(results: Any, model: Any, outcome: Outcome, load: bool) -> 
     for key, value in outcome.facts().items():
         if key not in ("history", "diagnosis"):
             results.solver[0][key] = value
+    results.solver[0].__class__ = _SolverInformation  # So that they can be printed and saved.
     results.solver.time = sum(outcome.seconds().values())
     compiled, solution = outcome.compiled, outcome.solution
     # It attaches a point only if there is an objective, and records none for store_to.
@@ -163,11 +165,13 @@ def _describe(outcome: Outcome) -> tuple[SnoptResults, Any]:
         problem.number_of_objectives = int(compiled.objective is not None)
         if compiled.objective is not None:
             problem.sense = compiled.objective.sense
-        # A feasible point bounds the optimum on one side; a local solver proves no other bound.
+        # A feasible point bounds the optimum on one side, and branch and bound on the other.
         if compiled.objective is not None and outcome.feasible and outcome.info != 2:
             assert outcome.solution is not None
             side = "lower_bound" if compiled.problem.maximize else "upper_bound"
             problem[side] = float(outcome.solution.objective)
+        if outcome.bound is not None:
+            problem["upper_bound" if compiled.problem.maximize else "lower_bound"] = outcome.bound
     return results, solution_status
 
 

@@ -6,7 +6,7 @@ import logging
 import math
 import weakref
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
@@ -15,27 +15,29 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
 
 from pyomo_snopt.backends import Backend, LibraryError
-from pyomo_snopt.backends.run import restated, run
+from pyomo_snopt.backends.run import restated
 from pyomo_snopt.compiler import CompiledModel, ModelCache
 from pyomo_snopt.compiler.compiled import collector_paused
 from pyomo_snopt.core.info import Info
-from pyomo_snopt.core.problem import Monitor, Solution, Start
+from pyomo_snopt.core.problem import Start
 from pyomo_snopt.options import Options
 from pyomo_snopt.plugin.callback import as_monitor
 from pyomo_snopt.plugin.compile_watch import CompileWatch, OutOfTime
 from pyomo_snopt.plugin.constants import check_constants
-from pyomo_snopt.plugin.diagnosis import diagnose, logged_diagnosis, violations
-from pyomo_snopt.plugin.exits import Exit
+from pyomo_snopt.plugin.diagnosis import LIMITS, diagnose, logged_diagnosis, violations
+from pyomo_snopt.plugin.exits import Exit, classify
 from pyomo_snopt.plugin.ipopt import output_file
-from pyomo_snopt.plugin.ipopt.acceptable import Fallback
+from pyomo_snopt.plugin.ipopt.acceptable import SettlingBackend
 from pyomo_snopt.plugin.ipopt.processor_time import ProcessorTimeLimit
 from pyomo_snopt.plugin.ipopt.row_scaling import scaled_by_gradients
 from pyomo_snopt.plugin.outcome import Outcome
 from pyomo_snopt.plugin.request import Request
+from pyomo_snopt.plugin.searching import is_search, run_search
 from pyomo_snopt.plugin.starts import LastSolve, choose_start
 from pyomo_snopt.plugin.streams import Streams, open_streams
 from pyomo_snopt.plugin.translation import Translation, translate
 from pyomo_snopt.reports.log import write_exit
+from pyomo_snopt.search import with_bounds
 from pyomo_snopt.sensitivity.solved import SolvedModels
 
 logger = logging.getLogger("pyomo.solvers")
@@ -80,7 +82,7 @@ class Session:
         with ExitStack() as files:
             streams = open_streams(request, translation, files)
             streams.say(*(f" {note}" for note in translation.notes))
-            outcome = self._compile(model, request, backend, streams, started)
+            outcome = self._compile(model, request, translation, backend, streams, started)
             outcome.as_ipopt = request.as_ipopt
             if outcome.compiled is not None:
                 self._state_problem(outcome.compiled, translation)
@@ -99,14 +101,19 @@ class Session:
         return self._cache.compile(model, relax_integrality=True)
 
     def _compile(
-        self, model: Any, request: Request, backend: Backend, streams: Streams, started: float
+        self,
+        model: Any,
+        request: Request,
+        translation: Translation,
+        backend: Backend,
+        streams: Streams,
+        started: float,
     ) -> Outcome:
+        relaxes = translation.options.get("Relax integers") == "Yes"
         began, watch = perf_counter(), CompileWatch(streams, started, request.time_limit)
         outcome = Outcome(int(Info.INFEASIBLE_LINEAR), backend, started, compile_seconds=0.0)
         try:
-            compiled = self._cache.compile(
-                model, relax_integrality=bool(request.relax_integrality), watch=watch
-            )
+            compiled = self._cache.compile(model, relax_integrality=relaxes, watch=watch)
         except OutOfTime as reason:
             outcome.info, outcome.diagnosis.limit = int(Info.TIME_LIMIT), request.time_limit_keyword
             outcome.diagnosis.notes.append(str(reason))
@@ -150,27 +157,20 @@ class Session:
         start = choose_start(model, compiled, memory.last if warm else None, self._warn)
         start.memory = memory.of_backend
 
-        if compiled.problem.n:
-            monitor = as_monitor(request.callback, compiled)
-            solution = _solution(outcome, start, translation, streams, monitor)
-        else:
-            solution = check_constants(compiled.problem, options)
-
-        outcome.solution, outcome.info = solution, int(solution.info)
         outcome.start = start.x
-        memory.of_backend = solution.memory
-        if outcome.exit in _RESUMABLE:
-            with collector_paused():
-                true_basis = backend.name != "python"
-                memory.last = LastSolve.of(compiled, solution, memory.last, true_basis)
-        if outcome.exit is Exit.SOLVED:
-            outcome.feasible = True
-            return
-        tolerance = options.get("Major feasibility tolerance")
-        violation = violations(compiled.problem, solution, tolerance)
-        evaluated = not math.isnan(solution.objective + solution.x.sum())
-        outcome.feasible = evaluated and not outcome.exit.is_infeasible and not violation.any()
-        outcome.diagnosis = diagnose(model, outcome, violation, options)
+        if compiled.problem.n:
+            _solve(outcome, start, request, translation, streams)
+        else:
+            outcome.solution = check_constants(compiled.problem, options)
+            outcome.info = int(outcome.solution.info)
+
+        if (solution := outcome.solution) is not None:
+            memory.of_backend = solution.memory
+            if outcome.exit in _RESUMABLE:
+                with collector_paused():
+                    true_basis = backend.name != "python"
+                    memory.last = LastSolve.of(compiled, solution, memory.last, true_basis)
+        _judge(model, outcome, options)
 
     def _warn(self, text: str) -> None:
         """Warn once per solver object, so that a loop of solves stays readable."""
@@ -186,42 +186,55 @@ def _check_model(model: Any) -> None:
         raise ValueError(f"Model '{model.name}' is abstract: solve its create_instance() instead")
 
 
-def _solution(
-    outcome: Outcome,
-    start: Start,
-    translation: Translation,
-    streams: Streams,
-    monitor: Monitor | None,
-) -> Solution:
-    """Run the backend, and once more if Ipopt's acceptable level is within reach."""
-    assert outcome.compiled is not None
-    stated, ipopt = outcome.compiled.problem, translation.ipopt
-    began = perf_counter()
+def _solve(
+    outcome: Outcome, start: Start, request: Request, translation: Translation, streams: Streams
+) -> None:
+    """Run the backend once, or as often as a search asks."""
+    compiled, options, ipopt = outcome.compiled, translation.options, translation.ipopt
+    assert compiled is not None
+    stated, monitor = compiled.problem, as_monitor(request.callback, compiled)
+    backend = SettlingBackend(outcome.backend, ipopt.acceptable)
     problem = scaled_by_gradients(
         ipopt.restatement.relaxed(stated), start.x, ipopt.least_row_factor
     )
     if ipopt.processor_seconds:
         monitor = ProcessorTimeLimit(ipopt.processor_seconds, monitor)
-    fallback = ipopt.acceptable and Fallback(ipopt.acceptable, translation.options, monitor)
+    if is_search(compiled, options):
+        outcome.search = search = run_search(
+            backend, compiled, problem, start, options, streams, monitor, request.executor
+        )
+        outcome.solution, outcome.info = search.solution, int(search.info)
+        if search.solution is not None:  # Suffixes and sensitivities take the integers as fixed.
+            whole = search.solution.x[compiled.integers]
+            compiled.problem = with_bounds(stated, compiled.integers, whole, whole)
+            compiled.problem.functions = search.problem.functions
+    else:
+        outcome.solution = backend.solve(problem, start, options, streams.output, monitor)
+        outcome.info = int(outcome.solution.info)
+    if isinstance(monitor, ProcessorTimeLimit) and (ending := outcome.search or outcome.solution):
+        monitor.explain(ending, streams.say)
+        outcome.info, ipopt.ran_out_of_processor_time = int(ending.info), monitor.is_reached
+    if outcome.solution is not None:
+        ipopt.restatement.project(outcome.solution.x, stated)
 
-    def settle(start: Start, looser: Options) -> Solution:
-        streams.say("", " The tolerances are out of reach. Trying Ipopt's acceptable level.")
-        if limit := looser.get("Time limit"):
-            looser.set("Time limit", max(limit - (perf_counter() - began), _NO_TIME))
-        return run(outcome.backend, problem, start, looser, streams.output, monitor)
 
-    watch = fallback.watch if fallback and fallback.is_looser else monitor
-    solution = first = run(
-        outcome.backend, problem, start, translation.options, streams.output, watch
-    )
-    if fallback:
-        solution = fallback.settle(first, problem.n, settle)
-        outcome.acceptable = solution is not first and not solution.interrupted
-    if isinstance(monitor, ProcessorTimeLimit):
-        monitor.explain(solution, streams.say)
-        ipopt.ran_out_of_processor_time = monitor.is_reached
-    ipopt.restatement.project(solution.x, stated)
-    return solution
+def _judge(model: Any, outcome: Outcome, options: Options) -> None:
+    """Say whether the point is feasible, and what went wrong."""
+    compiled, search = outcome.compiled, outcome.search
+    assert compiled is not None
+    solution = (search.failure if search else None) or outcome.solution
+    if solution is not None and (ended := classify(solution.info)) is Exit.SOLVED:
+        outcome.feasible = True
+    elif solution is not None:
+        tolerance = options.get("Major feasibility tolerance")
+        violation = violations(compiled.problem, solution, tolerance)
+        evaluated = solution is outcome.solution and not math.isnan(
+            solution.objective + solution.x.sum()
+        )
+        outcome.feasible = evaluated and not ended.is_infeasible and not violation.any()
+        single = replace(outcome, solution=solution, info=int(solution.info))
+        outcome.diagnosis = diagnose(model, single, violation, options)
+    outcome.diagnosis.limit = LIMITS.get(outcome.info)
 
 
 def _close_logs(outcome: Outcome, streams: Streams) -> None:

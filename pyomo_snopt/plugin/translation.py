@@ -66,6 +66,10 @@ def translate(request: Request) -> Translation:
             translation.warnings.append(f"The {reason}. It is ignored.")
             options.unset(keyword)
     _apply_ampls_keys(translation)
+    if request.relax_integrality is not None:
+        options.set("Relax integers", request.relax_integrality)
+    elif request.as_ipopt and not options.is_set("Relax integers"):
+        options.set("Relax integers", True)
     if ignored:
         # Libraries send these with every solve, and their users can do nothing about it.
         told = translation.notes if request.as_ipopt else translation.warnings

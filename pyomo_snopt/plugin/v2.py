@@ -18,6 +18,7 @@ from pyomo_snopt.plugin.request import (
     OWN_KEYWORDS,
     Request,
     checked_callback,
+    checked_executor,
     checked_log_file,
 )
 
@@ -36,6 +37,7 @@ def _configuration() -> SolverConfig:
         ("warmstart", Bool, "Start from the last solve's multipliers and active set."),
         ("relax_integrality", Bool, "Treat integer variables as continuous."),
         ("callback", checked_callback, "Called at each major iteration; True stops the solve."),
+        ("executor", checked_executor, "Runs the starts of the option Multistart."),
     ):
         config.declare(name, ConfigValue(domain=domain, description=description))
     writer = ConfigDict(implicit=True, description="Accepted and unused: no file is written.")
@@ -81,7 +83,7 @@ class SnoptSolverV2(SensitivityMethods, SolverBase):
         config = self.config(value=keywords, preserve_implicit=True)
         request, log = self._request(keywords, config.solver_options), io.StringIO()
         request.time_limit, request.time_limit_keyword = config.time_limit, "time_limit"
-        request.callback = config.callback
+        request.callback, request.executor = config.callback, config.executor
         request.streams, request.log_file = [*config.tee, log], self._log_file
         if config.working_dir is not None and request.print_file is None:
             folder = os.path.expanduser(config.working_dir)
@@ -142,7 +144,7 @@ class LegacyWrapper(LegacySolverWrapper, _Relay):
     def solve(self, model: Any, *arguments: Any, **keywords: Any) -> Any:
         from pyomo_snopt.plugin.results import complete_wrapped
 
-        ours = keywords.keys() & {*OWN_KEYWORDS, "callback"}
+        ours = keywords.keys() & {*OWN_KEYWORDS, "callback", "executor"}
         self._keywords = {name: keywords.pop(name) for name in ours}
         self._log_file = checked_log_file(keywords.pop("logfile", None))
         try:

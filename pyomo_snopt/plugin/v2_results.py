@@ -126,10 +126,12 @@ def deliver(
         results.solution_status = SolutionStatus.infeasible
     has_point = results.solution_status is not SolutionStatus.noSolution
     results.solution_loader = Loader(model, outcome, has_point)
-    results.extra_info.iteration_count = outcome.facts()["major_iterations"]
+    facts = outcome.facts()
+    results.extra_info.iteration_count = facts["major_iterations"]
+    results.objective_bound = outcome.bound
     for key, value in fields.items():
         results[key] = value
-    for key, value in outcome.facts().items():
+    for key, value in facts.items():
         results.extra_info[key] = value
     if outcome.feasible and outcome.solution is not None and _has_objective(outcome):
         objective = outcome.solution.objective

@@ -172,7 +172,7 @@ def test_a_param_that_was_zero_keeps_its_place_and_earlier_results_their_numbers
 def test_checks_are_repeated_and_a_failure_does_not_spoil_the_cache(m):
     cache = ModelCache()
     first = cache.compile(m)
-    m.y.domain = pyo.Integers
+    m.y.domain = pyo.RangeSet(0, 4, 2)
     with pytest.raises(ModelError, match="'y'"):
         cache.compile(m)
     assert cache.compile(m, relax_integrality=True).structure is first.structure

@@ -86,25 +86,24 @@ def test_a_kernel_sos_and_a_kernel_integer():
     m = pmo.block()
     m.x = pmo.variable(domain_type=pmo.IntegerSet)
     m.cost = pmo.objective(m.x)
-    with pytest.raises(ModelError, match="discrete: 'x'"):
-        compile_model(m)
+    assert compile_model(m).integers.tolist() == [0]
     m.special = pmo.sos1([m.x])
     with pytest.raises(ModelError, match="'special'"):
         compile_model(m)
 
 
-@pytest.mark.parametrize("domain", [pyo.Binary, pyo.Integers, pyo.RangeSet(0, 4, 2)])
-def test_discrete_variables_are_refused_unless_fixed_or_relaxed(m, domain):
+@pytest.mark.parametrize("domain", [pyo.RangeSet(0.5, 3.5, 1), pyo.RangeSet(0, 4, 2)])
+def test_other_discrete_domains_are_refused_unless_fixed_or_relaxed(m, domain):
     m.x[2].domain = domain
     message = refusal(m)
     assert "'x[2]'" in message and "x[1]" not in message and "relax_integrality" in message
     assert compile_model(m, relax_integrality=True).problem.upper[1] == m.x[2].ub
-    m.x[2].fix(0)
+    m.x[2].fix(m.x[2].lb)
     assert compile_model(m).problem.n == 1
 
 
 def test_many_culprits_are_counted(m):
-    m.b = pyo.Var(range(9), domain=pyo.Binary)
+    m.b = pyo.Var(range(9), domain=pyo.RangeSet(0, 4, 2))
     m.c = pyo.Constraint(expr=sum(m.b.values()) == 1)
     assert "'b[4]' and 4 more" in refusal(m)
 

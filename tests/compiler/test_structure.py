@@ -174,7 +174,7 @@ def test_an_empty_model():
 
 @pytest.mark.parametrize("enabled", [True, False])
 def test_the_garbage_collector_is_left_as_it_was_even_after_an_error(enabled):
-    m = model_with("x", domain=pyo.Integers)
+    m = model_with("x", domain=pyo.RangeSet(0, 4, 2))
     m.objective = pyo.Objective(expr=m.x)
     (gc.enable if enabled else gc.disable)()
     try:

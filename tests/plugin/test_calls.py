@@ -314,7 +314,7 @@ def test_the_solver_answers_the_usual_questions(solver):
     with solver as entered:
         assert entered.available() and entered.license_is_valid() and entered.warm_start_capable()
     assert solver.has_capability("quadratic_constraint")
-    assert not solver.has_capability("integer")
+    assert solver.has_capability("integer") and not solver.has_capability("sos1")
     assert [type(part) for part in solver.version()] == [int] * 4
 
 

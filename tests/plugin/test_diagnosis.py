@@ -9,8 +9,8 @@ import pyomo.kernel as pmo
 import pytest
 
 from pyomo_snopt import SolveError, Stop
-from pyomo_snopt.plugin import session
 from pyomo_snopt.plugin.exits import Exit, classify
+from pyomo_snopt.plugin.ipopt import acceptable
 from tests.plugin import models
 from tests.plugin.models import close, hs71, rosenbrock, values
 
@@ -232,8 +232,8 @@ def test_a_wrong_derivative_is_named_when_verified(solver):
 def test_a_stalled_solve_loads_its_point_but_is_never_called_optimal(
     solver, monkeypatch, info, majors, condition
 ):
-    run = session.run
-    monkeypatch.setattr(session, "run", lambda *given: replace(run(*given), info=info))
+    run = acceptable.run
+    monkeypatch.setattr(acceptable, "run", lambda *given: replace(run(*given), info=info))
     m = hs71()
     m.x[0].stale = True
     results = solver.solve(m, options={"Major iterations limit": majors})

@@ -1,4 +1,4 @@
-"""The continuous models that Pyomo ships for testing its legacy solver interfaces.
+"""The models that Pyomo ships for testing its legacy solver interfaces.
 
 Pyomo's baselines are not in its wheel, so each answer is checked against the optimality
 conditions instead, with Pyomo's own derivatives.
@@ -19,8 +19,8 @@ from tests.plugin.models import close
 for module in pkgutil.iter_modules(shipped.__path__):
     import_module(f"{shipped.__name__}.{module.name}")
 
-CONTINUOUS = {"linear", "quadratic_objective", "quadratic_constraint"}
-CASES = {name: case for name, case in all_models().items() if case.capabilities <= CONTINUOUS}
+SERVED = {"linear", "integer", "quadratic_objective", "quadratic_constraint"}
+CASES = {name: case for name, case in all_models().items() if case.capabilities <= SERVED}
 
 
 def test_the_shipped_models_were_found():
@@ -45,7 +45,10 @@ def check_optimality(m):
     variables = list(m.rc.keys())
     residual = gradient(objective.expr, variables)
     for k, variable in enumerate(variables):
-        check_bounds(variable.lb, variable.value, variable.ub, objective.sense * m.rc[variable])
+        if variable.is_continuous():
+            check_bounds(variable.lb, variable.value, variable.ub, objective.sense * m.rc[variable])
+        else:
+            assert variable.value == round(variable.value)
         residual[k] -= m.rc[variable]
     for row in m.component_data_objects(pyo.Constraint, active=True):
         lower, body, upper = row.to_bounded_expression(True)

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_snopt.core.problem import AT_LOWER
-from pyomo_snopt.plugin import session
+from pyomo_snopt.plugin.ipopt import acceptable
 from tests.plugin.models import HS71_X, close, hs71, importing, values
 
 N = 6
@@ -18,13 +18,13 @@ N = 6
 @pytest.fixture
 def solves(monkeypatch):
     """Each (problem, start, solution) that passes between the plugin and a backend."""
-    seen, run = [], session.run
+    seen, run = [], acceptable.run
 
     def spy(backend, problem, start, *rest):
         seen.append((problem, start, run(backend, problem, start, *rest)))
         return seen[-1][2]
 
-    monkeypatch.setattr(session, "run", spy)
+    monkeypatch.setattr(acceptable, "run", spy)
     return seen
 
 

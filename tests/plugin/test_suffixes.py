@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_snopt.core.problem import AT_LOWER, AT_UPPER
-from pyomo_snopt.plugin import session
+from pyomo_snopt.plugin.ipopt import acceptable
 from tests.plugin.models import HS71_DUALS, HS71_X, close, hs71, importing, values
 
 SENSES = pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize], ids=str)
@@ -106,14 +106,14 @@ def test_scaling_factor_moves_neither_the_solution_nor_the_duals(solver, factors
 @pytest.fixture
 def starts(monkeypatch):
     """Each Start that reaches a backend, with the name of every column and row."""
-    seen, run = [], session.run
+    seen, run = [], acceptable.run
 
     def spy(backend, problem, start, *rest):
         names = [problem.name_of(j) for j in range(problem.n + problem.m)]
         seen.append((start, {name: j for j, name in enumerate(names)}, problem.n))
         return run(backend, problem, start, *rest)
 
-    monkeypatch.setattr(session, "run", spy)
+    monkeypatch.setattr(acceptable, "run", spy)
     return seen
 
 

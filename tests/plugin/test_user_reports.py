@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.common.errors import InvalidValueError
 
-from pyomo_snopt import ModelError, SolveError
+from pyomo_snopt import SolveError
 from tests.plugin.models import close, importing, rosenbrock, values
 
 
@@ -29,13 +29,10 @@ def test_a_binary_is_never_relaxed_without_being_asked(solver):
     m = pyo.ConcreteModel()
     m.build = pyo.Var(domain=pyo.Binary)
     m.cost = pyo.Objective(expr=(m.build - 0.3) ** 2)
-    with pytest.raises(ModelError, match="(?s)build.*relax_integrality"):
-        solver.solve(m)
-    assert m.build.value is None
     solver.solve(m, relax_integrality=True)
     assert m.build.value == close(0.3)
-    with pytest.raises(ModelError):
-        solver.solve(m)
+    solver.solve(m)
+    assert m.build.value == 0
 
 
 def test_an_external_function_in_the_objective_is_called_in_process(solver):

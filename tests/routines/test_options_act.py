@@ -23,7 +23,8 @@ from tests.routines.problems import (
     solve,
 )
 
-SHOWN = set()
+#: These act on Pyomo models only, and are shown in tests/search.
+SHOWN = {"Multistart", "Random seed", "Relax integers", "Relative gap", "Node limit"}
 
 
 def shows(*keywords):

@@ -24,6 +24,10 @@ class NativeBackend:
         self.path = locate(library)
         loader.load(self.path)
 
+    @property
+    def reports_iterations(self) -> bool:
+        return loader.load(self.path).reports_iterations
+
     def title(self) -> str:
         return loader.load(self.path).title
 

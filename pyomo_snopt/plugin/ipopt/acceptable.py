@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from time import perf_counter
 
+from pyomo_snopt.backends import Backend, Output
+from pyomo_snopt.backends.run import run
 from pyomo_snopt.basis.files import INPUTS
-from pyomo_snopt.core.problem import Iteration, Monitor, Solution, Start, Vector
+from pyomo_snopt.core.problem import Iteration, Monitor, Problem, Solution, Start, Vector
 from pyomo_snopt.options import Options
 from pyomo_snopt.plugin.exits import Exit, classify
 
@@ -26,6 +29,41 @@ class AcceptableLevel:
     acceptable_constr_viol_tol: float = 1e-2
     acceptable_dual_inf_tol: float = 1e10
     acceptable_compl_inf_tol: float = 1e-2
+
+
+class SettlingBackend:
+    """Runs a backend with all the options, and once more if the acceptable level is in reach."""
+
+    def __init__(self, backend: Backend, level: AcceptableLevel | None) -> None:
+        self._backend, self._level = backend, level
+        self.name, self.reports_iterations = backend.name, backend.reports_iterations
+
+    def title(self) -> str:
+        return self._backend.title()
+
+    def solve(
+        self,
+        problem: Problem,
+        start: Start,
+        options: Options,
+        output: Output,
+        monitor: Monitor | None = None,
+    ) -> Solution:
+        began = perf_counter()
+        fallback = self._level and Fallback(self._level, options, monitor)
+
+        def settle(start: Start, looser: Options) -> Solution:
+            for log in filter(None, (output.summary_stream, output.print_stream)):
+                log.write("\n The tolerances are out of reach. Trying Ipopt's acceptable level.\n")
+            if limit := looser.get("Time limit"):  # A limit of 0 would be none.
+                looser.set("Time limit", max(limit - (perf_counter() - began), 1e-9))
+            return run(self._backend, problem, start, looser, output, monitor)
+
+        watch = fallback.watch if fallback and fallback.is_looser else monitor
+        first = run(self._backend, problem, start, options, output, watch)
+        solution = fallback.settle(first, problem.n, settle) if fallback else first
+        solution.acceptable = solution is not first and not solution.interrupted
+        return solution
 
 
 class Fallback:

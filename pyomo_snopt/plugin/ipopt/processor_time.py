@@ -7,6 +7,7 @@ from time import process_time
 
 from pyomo_snopt.core.info import Info
 from pyomo_snopt.core.problem import Iteration, Monitor, Solution, Vector
+from pyomo_snopt.search import Result
 
 
 class ProcessorTimeLimit:
@@ -22,7 +23,7 @@ class ProcessorTimeLimit:
         self.is_reached = process_time() > self._end
         return self.is_reached
 
-    def explain(self, solution: Solution, say: Callable[[str], None]) -> None:
+    def explain(self, solution: Solution | Result, say: Callable[[str], None]) -> None:
         """Give a solve that this limit stopped the time limit's INFO."""
         if self.is_reached and solution.info == Info.STOPPED_BY_MONITOR:
             solution.info = int(Info.TIME_LIMIT)

@@ -26,6 +26,7 @@ class AsIpopt(SnoptSolver):
         # Pyomo's Ipopt overlooks any other keyword here, such as a `tee` that belongs in solve().
         known = keywords.keys() & {"name", "options", "solver_options", *OWN_KEYWORDS}
         super().__init__(**{"name": self._NAME, **{key: keywords[key] for key in known}})
+        self._capabilities.integer = False
 
     @classmethod
     def standing_in_for(cls, solver: Any) -> AsIpopt:

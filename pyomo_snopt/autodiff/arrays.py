@@ -20,7 +20,7 @@ _LARGE = 1000
 def offsets(sizes: Ints) -> Ints:
     """Return where each segment starts, followed by the total."""
     result = np.zeros(len(sizes) + 1, np.intp)
-    sizes.cumsum(out=result[1:])
+    np.add.accumulate(sizes, out=result[1:], dtype=np.intp)
     return result
 
 
@@ -30,7 +30,7 @@ def spans(starts: Ints, sizes: Ints) -> tuple[Ints, Ints]:
         segment = sizes.nonzero()[0]
         return segment, starts[segment].astype(np.intp, copy=False)
     segment = np.arange(len(sizes)).repeat(sizes)
-    shifts = sizes.cumsum(dtype=np.intp)
+    shifts = np.add.accumulate(sizes, dtype=np.intp)
     shifts -= sizes
     shifts -= starts
     items = np.arange(len(segment))

@@ -181,8 +181,10 @@ def _keys(i: Ints, j: Ints, width: int) -> Ints:
 
 def _blocks(costs: Ints) -> list[Ints]:
     """Return the pairs that have products of entries, in runs of about equal work."""
-    chosen = costs.nonzero()[0]
-    cuts = costs[chosen].cumsum().searchsorted(np.arange(_BLOCK, costs.sum(), _BLOCK))
+    chosen, total = costs.nonzero()[0], costs.sum()
+    if total <= _BLOCK:
+        return [chosen] if total else []
+    cuts = costs[chosen].cumsum().searchsorted(np.arange(_BLOCK, total, _BLOCK))
     ends = pairwise([0, *cuts.tolist(), len(chosen)])
     return [chosen[start:stop] for start, stop in ends if stop > start]
 

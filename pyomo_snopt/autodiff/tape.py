@@ -101,10 +101,12 @@ class Tape:
         self.levels: list[tuple[slice, slice]] = []
         blocks = self._cut_into_blocks(keys, kinds, first_edge)
         graph_first_edge = offsets(sizes)
-        for nodes, edges in self.levels:
-            originals = self.nodes[nodes].astype(np.intp)
+        for start in range(self.leaf_count, self.size, _BLOCK):
+            stop = min(start + _BLOCK, self.size)
+            originals = self.nodes[start:stop].astype(np.intp)
+            edges = slice(first_edge[start], first_edge[stop])
             owner, sources = spans(graph_first_edge[originals], sizes[originals])
-            self.edges[edges], self.owner[edges] = sources, owner + nodes.start
+            self.edges[edges], self.owner[edges] = sources, owner + start
             self.child[edges] = position[graph.child[sources]]
         self.groups: list[Group] = []
         for code, nodes, edges in blocks:
@@ -189,7 +191,8 @@ def _sort_keys(graph: Graph, sizes: Ints, outputs: Ints, kinds: int) -> tuple[In
     keys = _depths(graph, sizes)
     is_inner = keys > 0
     # Sums that nothing uses wait until the end, where they make a single group.
-    keys[is_inner & ~is_used & (graph.operators == SUM)] = keys.max(initial=0)
+    deepest = int(keys[keys.argmax()])
+    keys[is_inner & ~is_used & (graph.operators == SUM)] = deepest
     keys *= kinds
     keys += graph.operators - SUM
     keys *= is_inner
@@ -197,9 +200,7 @@ def _sort_keys(graph: Graph, sizes: Ints, outputs: Ints, kinds: int) -> tuple[In
     is_used[outputs] = True
     used = is_used.nonzero()[0]
     # numpy sorts 16-bit keys by radix, in linear time.
-    return used, keys[used].astype(
-        np.int16 if keys.max(initial=0) + kinds < (1 << 15) - 1 else np.intp
-    )
+    return used, keys[used].astype(np.int16 if (deepest + 2) * kinds < 1 << 15 else np.intp)
 
 
 def _depths(graph: Graph, sizes: Ints) -> Ints:

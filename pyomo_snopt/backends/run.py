@@ -70,12 +70,13 @@ def restated(problem: Problem, options: Options) -> Problem:
     infinite = options.get("Infinite bound")
     # Where both bounds are that far out on one side, as in n p = 1e20, both are meant.
     lower, upper = problem.lower, problem.upper
-    lower, upper = (
-        np.where((lower <= -infinite) & (upper > -infinite), -np.inf, lower),
-        np.where((upper >= infinite) & (lower < infinite), np.inf, upper),
-    )
-    if (lower != problem.lower).any() or (upper != problem.upper).any():
-        problem = replace(problem, lower=lower, upper=upper)
+    sizes = np.abs(np.concatenate((lower, upper)))
+    if np.count_nonzero(sizes >= infinite) > np.count_nonzero(sizes == np.inf):
+        problem = replace(
+            problem,
+            lower=np.where((lower <= -infinite) & (upper > -infinite), -np.inf, lower),
+            upper=np.where((upper >= infinite) & (lower < infinite), np.inf, upper),
+        )
     return problem
 
 
@@ -90,6 +91,8 @@ def _with_final_tolerance(problem: Problem, options: Options) -> Options:
 
 def _for_backend(output: Output) -> Output:
     """Guard the streams. One given for both logs gets the print file, which holds the summary."""
+    if output.print_stream is None and output.summary_stream is None:
+        return output
     summary = None if output.summary_stream is output.print_stream else output.summary_stream
     return replace(
         output, print_stream=guarded([output.print_stream]), summary_stream=guarded([summary])
@@ -103,6 +106,9 @@ def redirected(
 
     `opened` holds the open logs by real path: a second handle on one would write over the first.
     """
+    is_silent = output.print_stream is None and output.summary_stream is None
+    if is_silent and not any(map(options.is_set, LOG_OPTIONS)):
+        return output
     screen = guarded([sys.stdout])
 
     def stream(keyword: str, unit_keyword: str, given: TextIO | None) -> TextIO | None:

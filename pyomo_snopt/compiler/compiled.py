@@ -6,6 +6,7 @@ import gc
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -74,10 +75,8 @@ class CompiledModel:
             lower, upper = self._bounds(constants)
         #: The constant of each constraint's body, which has moved into the row's bounds.
         self.row_constants: Vector = constants[s.rows]
-        matrix = sparse.csc_array((data, s.indices.copy(), s.indptr.copy()), shape=(s.m, s.n))
-        matrix.has_canonical_format = True
         self.problem = Problem(
-            matrix,
+            _matrix(s, data),
             lower,
             upper,
             ModelFunctions(s, self._node_values, coefficients, data),
@@ -175,6 +174,14 @@ class CompiledModel:
         with np.errstate(all="ignore"):
             inspector.move(point[s.column_of])
             return inspector.explain()
+
+
+def _matrix(s: Structure, data: Vector) -> sparse.csc_array:
+    """Copy the pattern, since scipy's constructor would check it again at every solve."""
+    matrix = copy(s.pattern)
+    matrix.data, matrix.indices, matrix.indptr = data, s.indices.copy(), s.indptr.copy()
+    matrix.has_canonical_format = True
+    return matrix
 
 
 def _name_of(s: Structure, j: int) -> str:

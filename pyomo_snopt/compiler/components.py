@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from itertools import compress
+from operator import attrgetter
 from typing import Any
 
 from pyomo.core.base import Block, Constraint, Objective, Suffix, Var
@@ -47,7 +48,7 @@ def find_components(model: Any) -> Components:
         raise ModelError(f"'{model.name}' is abstract: solve the result of its create_instance()")
     if not model.active:
         raise ModelError(f"'{model.name}' is deactivated: activate it before solving it")
-    blocks = list(model.block_data_objects(active=True))
+    blocks = active_blocks(model)
     found = Components(blocks)
     objectives: list[Any] = []
     for block in blocks:
@@ -74,12 +75,25 @@ def find_components(model: Any) -> Components:
     return found
 
 
+def active_blocks(model: Any) -> list[Any]:
+    if model.active and Block not in getattr(model, "_ctypes", (Block,)):
+        return [model]
+    return list(model.block_data_objects(active=True))
+
+
+def active_suffixes(block: Any) -> list[Any]:
+    """Return the block's own."""
+    if isinstance(block, kernel.ICategorizedObject):
+        return list(block.component_objects(Suffix, active=True, descend_into=False))
+    return [suffix for suffix in slots.components(block, Suffix) if suffix.active]
+
+
 def _active_members(block: Any, ctype: Any) -> list[Any]:
     if isinstance(block, kernel.ICategorizedObject):
         return list(block.component_data_objects(ctype, active=True, descend_into=False))
     # Not component_data_objects, which is slower and fails on a MatrixConstraint.
     members: list[Any] = []
-    for component in block.component_map(ctype, active=True).values():
+    for component in filter(attrgetter("active"), slots.components(block, ctype)):
         # A component's own values() looks up every index.
         is_plain = type(component) in _STORED_IN_FULL and type(component._data) is dict
         data = list((component._data if is_plain else component).values())
@@ -94,7 +108,7 @@ def declared_variables(blocks: list[Any]) -> list[Any]:
         if isinstance(block, kernel.ICategorizedObject):
             variables += block.component_data_objects(Var, descend_into=False)
             continue
-        for component in block.component_map(Var).values():
+        for component in slots.components(block, Var):
             if not component.is_reference():
                 variables += component._data.values()  # values() would look up every index
     return variables
@@ -109,7 +123,7 @@ def _once_each(components: list[Any]) -> list[Any]:
 def _scaling_suffixes(block: Any) -> list[Any]:
     return [
         suffix
-        for suffix in block.component_objects(Suffix, active=True, descend_into=False)
+        for suffix in active_suffixes(block)
         if suffix.local_name == "scaling_factor" and suffix.direction & Suffix.EXPORT
     ]
 

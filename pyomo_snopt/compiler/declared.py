@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_snopt.autodiff.arrays import Ints
+from pyomo_snopt.compiler import slots
 from pyomo_snopt.compiler.graph import Leaves
 from pyomo_snopt.core.problem import Mask
 
@@ -30,9 +31,9 @@ class Declared:
         ids = _ids(variables)
         order = ids.argsort(kind="stable")
         # The last entry is where a search for a larger id than any ends.
-        self._ids = np.append(ids[order], np.uintp(0))
-        self._places = np.append(order, UNDECLARED)
-        self.is_fixed: Mask = np.array([variable.fixed for variable in variables], bool)
+        self._ids = np.concatenate((ids[order], np.zeros(1, np.uintp)))
+        self._places = np.concatenate((order, [UNDECLARED]))
+        self.is_fixed: Mask = np.fromiter(slots.read(variables, "fixed"), bool, len(variables))
         #: By place; 0 until the Var is met.
         self.references: Ints = np.zeros(len(variables), np.intp)
 

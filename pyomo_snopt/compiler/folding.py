@@ -32,7 +32,8 @@ class Coefficients:
     def __call__(self, node_values: Vector) -> Vector:
         """Return the coefficients, and a final 1 for the edges that are not terms."""
         result = self.weights.copy()
-        result[self.scaled] *= node_values[self.factors]
+        if len(self.scaled):
+            result[self.scaled] *= node_values[self.factors]
         for terms, above in self.rounds:
             result[terms] *= result[above]
         return result
@@ -89,7 +90,7 @@ class Folded:
             owner[pending], above[pending] = owner[step], above[step]
             pending = pending[above[pending] >= 0]
         self.coefficients = Coefficients(
-            np.append(self._model.weights[edges], 1.0),
+            np.concatenate((self._model.weights[edges], [1.0])),
             edges.searchsorted(factor_edges + 1),
             graph.child[factor_edges],
             rounds,

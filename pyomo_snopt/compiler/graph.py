@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import COMPACT, Ints, offsets
+from pyomo_snopt.autodiff.arrays import COMPACT, NO_INTS, Ints, offsets
 from pyomo_snopt.autodiff.operators import CALL, OPERATORS, PRODUCT, SUM, Call
 from pyomo_snopt.autodiff.tape import Graph
 from pyomo_snopt.core.problem import Mask, Vector
@@ -247,5 +247,7 @@ def integers(numbers: Sequence[int]) -> Ints:
 
 
 def nodes_of(references: Sequence[int]) -> Ints:
+    if not len(references):
+        return NO_INTS
     refs = integers(references)
     return np.maximum(refs, ~refs)

@@ -22,6 +22,16 @@ def read(components: Collection[Any], name: str) -> Iterator[Any]:
     return map(attrgetter(f"_{name}" if is_plain else name), components)
 
 
+def components(block: Any, ctype: type) -> list[Any]:
+    """Return a Block's own components of one type, active or not, as they were declared."""
+    found, place = [], block._ctypes[ctype][0] if ctype in block._ctypes else None
+    while place is not None:
+        component, place = block._decl_order[place]
+        if component is not None:
+            found.append(component)
+    return found
+
+
 def set_values(variables: Sequence[Any], values: Sequence[float]) -> None:
     """Call this while all Vars are stale, so that each would get the same flag."""
     if not (variables and _PLAIN.issuperset(map(type, variables))):

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from pyomo_snopt.autodiff.arrays import COMPACT, NO_INTS, Ints, distinct, offsets, unflatten
 from pyomo_snopt.autodiff.gradients import Gradients
@@ -148,6 +149,8 @@ class Structure:
         entries, slots = distinct(keys, self.n * height)
         columns, self.indices = unflatten(entries, height)
         self.indptr = offsets(np.bincount(columns, minlength=self.n))
+        marks = np.ones(len(entries), bool)
+        self.pattern = sparse.csc_array((marks, self.indices, self.indptr), shape=(self.m, self.n))
         #: Where each linear entry adds to the matrix.
         self.linear_slots = slots[: len(linear_roots)]
         in_block = (columns < self.nnJac) & (self.indices < self.nnCon)

@@ -141,11 +141,11 @@ class Problem:
     #: Finds where each column and row stood in the first release's files, if that may differ.
     former_positions: Callable[[], Indices] | None = None
 
-    @property
+    @cached_property
     def m(self) -> int:
         return int(self.matrix.shape[0])
 
-    @property
+    @cached_property
     def n(self) -> int:
         return int(self.matrix.shape[1])
 

@@ -161,7 +161,7 @@ class SnoptSolver(SensitivityMethods, OptSolver):
 
     @classmethod
     def _as_options(cls, keyword: str, given: Any) -> Mapping[str, Any]:
-        if isinstance(given, str):
+        if given and isinstance(given, str):
             return cls._options_string_to_dict(given)
         if given and not isinstance(given, Mapping):
             raise TypeError(f"{keyword} must be a dict, or text like 'tol=1e-8', not {given!r}")

@@ -9,9 +9,11 @@ from typing import Any
 from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt.results.problem import ProblemInformation
 from pyomo.opt.results.solver import SolverInformation
 
 from pyomo_snopt.plugin import containers
+from pyomo_snopt.plugin.blanks import filled
 from pyomo_snopt.plugin.exits import Exit
 from pyomo_snopt.plugin.outcome import Outcome
 from pyomo_snopt.plugin.point import Point
@@ -96,7 +98,8 @@ def deliver(
     if containers.can_hold_solutions(model):
         containers.equip(model, for_deferred_loading=not load)
     point = results._point if outcome.exit.has_point else None
-    if load and information.status != SolverStatus.error:
+    has_failed = _VERDICTS[outcome.exit][0] == SolverStatus.error
+    if load and not has_failed:
         _load(model, information, point, solution_status)
         if point is not None:
             results._point, results._solved, results._loaded = None, None, True
@@ -107,7 +110,7 @@ def deliver(
     information.time = information.wallclock_time = sum(seconds.values())
     if outcome.interrupted:
         raise _carrying(results, KeyboardInterrupt())
-    if load and information.status == SolverStatus.error:
+    if load and has_failed:
         # GDPopt recognises a failed solve by these first words, which are Pyomo's.
         text = f"Cannot load a SolverResults object with bad status: error. {information.message}"
         raise _carrying(results, SolveError(text))
@@ -148,23 +151,19 @@ def _describe(outcome: Outcome) -> tuple[SnoptResults, Any]:
     status, condition, solution_status = _VERDICTS[outcome.exit]
     if outcome.exit is Exit.STALLED and outcome.feasible:
         condition, solution_status = _Condition.feasible, _Point.feasible
-    information = _SolverInformation()
-    information.name = "snopt"
-    information.status = status
-    information.termination_condition = condition
-    information.error_rc = 0
-    for key, value in outcome.facts().items():
-        information[key] = value
+    verdict = {"name": "snopt", "status": status, "termination_condition": condition, "error_rc": 0}
+    times = dict.fromkeys(("seconds", "time", "wallclock_time"))
     results = SnoptResults()
-    results.solver.insert(information)
+    results.solver.insert(filled(_SolverInformation, verdict | outcome.facts() | times))
     results._smap, results._smap_id = None, None
     if (compiled := outcome.compiled) is not None:
-        problem = results.problem.add()
-        problem.number_of_variables = len(compiled.variables)
-        problem.number_of_constraints = len(compiled.constraints)
-        problem.number_of_objectives = int(compiled.objective is not None)
+        problem: dict[str, Any] = {
+            "number_of_variables": len(compiled.variables),
+            "number_of_constraints": len(compiled.constraints),
+            "number_of_objectives": int(compiled.objective is not None),
+        }
         if compiled.objective is not None:
-            problem.sense = compiled.objective.sense
+            problem["sense"] = compiled.objective.sense
         # A feasible point bounds the optimum on one side, and branch and bound on the other.
         if compiled.objective is not None and outcome.feasible and outcome.info != 2:
             assert outcome.solution is not None
@@ -172,12 +171,13 @@ def _describe(outcome: Outcome) -> tuple[SnoptResults, Any]:
             problem[side] = float(outcome.solution.objective)
         if outcome.bound is not None:
             problem["upper_bound" if compiled.problem.maximize else "lower_bound"] = outcome.bound
+        results.problem.insert(filled(ProblemInformation, problem))
     return results, solution_status
 
 
 def _matching_suffixes(patterns: list[str]) -> list[str]:
     names = (*COLUMN_SUFFIXES, *ROW_SUFFIXES)
-    return [name for name in names if any(re.fullmatch(pattern, name) for pattern in patterns)]
+    return [name for pattern in patterns for name in names if re.fullmatch(pattern, name)]
 
 
 def _load(model: Any, information: Any, point: Point | None, status: Any) -> None:

@@ -10,6 +10,7 @@ from pyomo.core.base.suffix import Suffix
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.suffix import ISuffix
 
+from pyomo_snopt.compiler.components import active_blocks, active_suffixes
 from pyomo_snopt.core.problem import (
     AT_LOWER,
     AT_UPPER,
@@ -87,7 +88,8 @@ def states_from_statuses(status: Vector, n: int) -> Indices:
 def _active_suffixes(block: Any, descend: bool) -> Iterable[Any]:
     if isinstance(block, IBlock):
         return block.components(ctype=ISuffix, active=True, descend_into=descend)
-    return block.component_objects(Suffix, active=True, descend_into=descend)
+    blocks = active_blocks(block) if descend else [block] * block.active
+    return [suffix for member in blocks for suffix in active_suffixes(member)]
 
 
 def import_suffixes(block: Any) -> dict[str, Any]:

@@ -188,3 +188,12 @@ def test_after_random_edits_a_resolve_agrees_with_a_fresh_solver(solver, backend
         assert solver.solve(m, warmstart=rng.random() < 0.7).solver.id == 1, made
         assert pyo.SolverFactory("snopt", **backend).solve(fresh).solver.id == 1, made
         assert answer(m) == close(answer(fresh), 1e-4), made
+
+
+def test_results_share_no_field_with_those_of_another_solve(solver):
+    first = solver.solve(hs71())
+    first.solver.statistics.black_box.number_of_iterations = 7
+    first.solver.remark, first.problem.name = "edited", "edited"
+    second = solver.solve(hs71(), options={"Major iterations limit": 1})
+    assert "edited" not in str(second) and "iterations: 7" not in str(second)
+    assert (first.solver.id, second.solver.id) == (1, 32)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import compress, repeat
 from operator import attrgetter
 from typing import Any
@@ -100,7 +101,7 @@ class Parametric:
     def bounds(self, upper: bool) -> sparse.csr_array:
         """Return the slopes in the parameters of one bound of every column and row."""
         compiled, s = self._compiled, self._compiled.structure
-        places, bounds = _variable_bounds(compiled, upper)
+        places, bounds = self._variable_bounds[upper]
         values, slopes = self.expressions(bounds)
         domains = readings.variable_bounds([compiled.variables[k] for k in places])[upper]
         binds = np.flatnonzero(_are_same(values, domains))
@@ -129,7 +130,7 @@ class Parametric:
         Return the columns, the values and the slopes. On a tie, the domain counts as the looser.
         """
         compiled, sign = self._compiled, 1.0 if upper else -1.0
-        places, bounds = _variable_bounds(compiled, upper)
+        places, bounds = self._variable_bounds[upper]
         limits = [_domain_bounds(compiled.variables[k])[upper] for k in places]
         kept = np.flatnonzero([limit is not None for limit in limits])
         of_domain = np.array([limits[k] for k in kept], float)
@@ -137,6 +138,10 @@ class Parametric:
         is_looser = (sign * values > sign * of_domain) & ~_are_same(values, of_domain)
         slopes = sparse.diags_array(1.0 * is_looser) @ slopes[:, len(self._x) :]
         return compiled.columns[places[kept]], np.where(is_looser, values, of_domain), slopes
+
+    @cached_property
+    def _variable_bounds(self) -> list[tuple[Ints, list[Any]]]:
+        return [_variable_bounds(self._compiled, upper) for upper in (False, True)]
 
     def _widened(self, jacobian: sparse.coo_array, inputs: Ints) -> sparse.csr_array:
         entries = jacobian.data, (jacobian.row, inputs[jacobian.col])

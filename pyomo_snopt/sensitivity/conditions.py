@@ -12,14 +12,17 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from pyomo_snopt.autodiff.arrays import NO_INTS
 from pyomo_snopt.autodiff.linearization import product
-from pyomo_snopt.core.problem import Problem, Vector
+from pyomo_snopt.core.problem import Indices, Problem, Vector
 
 
 class Conditions:
     """`weight` is 1 to minimize, -1 to maximize, and 0 if there is no objective."""
 
-    def __init__(self, problem: Problem, weight: float, point: Vector) -> None:
+    def __init__(
+        self, problem: Problem, weight: float, point: Vector, layout: _Layout | None = None
+    ) -> None:
         self.problem, self.weight, self.point = problem, weight, point
         n, functions = problem.n, problem.functions
         x, w = point[:n], point[n:]
@@ -36,10 +39,15 @@ class Conditions:
         self._slopes[: problem.nnObj] = weight * slopes if weight else 0.0
         self.jacobian = jacobian
         self.residual = np.concatenate((self._slopes + product(jacobian.T, w), rows))
-        self.matrix = saddle_matrix(self._hessian(), jacobian)
+        pattern, curvatures = None, np.empty(0)
+        if functions.hessian_pattern is not None and weight:
+            pattern = functions.hessian_pattern
+            curvatures = functions.hessian(x[: problem.nnL], weight, w[: problem.nnCon])
+        self._layout: _Layout = layout or _Layout(jacobian, pattern)
+        self.matrix = self._layout.matrix(curvatures, jacobian.data)
 
     def moved(self, point: Vector) -> Conditions:
-        return Conditions(self.problem, self.weight, point)
+        return Conditions(self.problem, self.weight, point, self._layout)
 
     def split(self, point: Vector, residual: Vector) -> tuple[Vector, Vector]:
         """Return the values and multipliers, given a point and its conditions or steps in them."""
@@ -62,15 +70,24 @@ class Conditions:
         sizes[: self.problem.n] += np.abs(self._slopes)
         return np.where(np.isfinite(sizes), sizes, 0.0)
 
-    def _hessian(self) -> sparse.coo_array:
-        problem, n = self.problem, self.problem.n
-        if problem.functions.hessian_pattern is None or not self.weight:
-            return sparse.coo_array((n, n))
-        rows, columns = problem.functions.hessian_pattern
-        x, w = self.point[: problem.nnL], self.point[n : n + problem.nnCon]
-        entries, below = problem.functions.hessian(x, self.weight, w), rows != columns
+
+class _Layout:
+    """Where the entries of the Hessian's triangle and of the Jacobian go in [[H, J'], [J, 0]]."""
+
+    def __init__(self, jacobian: sparse.csc_array, pattern: tuple[Indices, Indices] | None) -> None:
+        n = jacobian.shape[1]
+        rows, columns = pattern or (NO_INTS, NO_INTS)
+        below, count = np.flatnonzero(rows != columns), len(rows)
         places = np.append(rows, columns[below]), np.append(columns, rows[below])
-        return sparse.coo_array((np.append(entries, entries[below]), places), (n, n))
+        hessian = sparse.coo_array((np.append(np.arange(count), below), places), (n, n))
+        numbers = count + np.arange(jacobian.nnz), jacobian.indices, jacobian.indptr
+        #: Each entry is its own number among the Hessian's entries and then the Jacobian's.
+        self._numbered = saddle_matrix(hessian, sparse.csc_array(numbers, jacobian.shape))
+
+    def matrix(self, hessian: Vector, jacobian: Vector) -> sparse.csr_array:
+        numbered = self._numbered
+        entries = np.append(hessian, jacobian)[numbered.data]
+        return sparse.csr_array((entries, numbered.indices, numbered.indptr), numbered.shape)
 
 
 def saddle_matrix(hessian: sparse.sparray, jacobian: sparse.sparray) -> sparse.csr_array:

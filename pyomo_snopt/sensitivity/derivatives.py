@@ -18,9 +18,8 @@ from pyomo_snopt.compiler.parametric import Parametric
 from pyomo_snopt.core.problem import Mask, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
-from pyomo_snopt.sensitivity.linear import SaddleSystem, column_blocks, unit_columns
+from pyomo_snopt.sensitivity.linear import column_blocks, unit_columns
 from pyomo_snopt.sensitivity.names import label, labels
-from pyomo_snopt.sensitivity.optimum import Optimum, dependent_members, flat_variables, unknowns
 from pyomo_snopt.sensitivity.response import Response, check_parameters, stands_out, with_yardsticks
 
 
@@ -45,34 +44,12 @@ def sensitivities(analysis: Analysis, of: Any, wrt: Any) -> Vector:
 
     objective = analysis.compiled.objective if analysis.weight else None
     is_objective = np.array([item is objective for item in outputs], bool)
-    analysis.doubt_active_set(not is_objective.all() or objective_may_kink(analysis.optimum))
+    analysis.doubt_active_set(not is_objective.all() or analysis.optimum.objective_may_kink)
     response.doubt_parameters()
     undetermined = undetermined_outputs(analysis, in_point) & ~is_objective
     _void(analysis, result, outputs, undetermined, parameters, response.breaks_solution())
     place = {id(p): k for k, p in enumerate(parameters)}
     return result if len(asked) == len(parameters) else result[:, [place[id(p)] for p in asked]]
-
-
-def objective_may_kink(optimum: Optimum) -> bool:
-    """Whether the weakly active constraints can give the optimal objective two slopes.
-
-    By the envelope theorem it is smooth across them, if the multipliers are unique with all of them
-    held, and the solution is unique with all of them released.
-    """
-    conditions, n = optimum.conditions, optimum.conditions.problem.n
-
-    def system_with_weak(side: int) -> SaddleSystem:
-        unknown = unknowns(np.where(optimum.weak, side, optimum.side), n)
-        is_same = np.array_equal(unknown, optimum.system.unknown)
-        return optimum.system if is_same else SaddleSystem(conditions.matrix, unknown, n)
-
-    return bool(
-        optimum.weak.any()
-        and (
-            dependent_members(conditions, system_with_weak(1)).any()
-            or (flat_variables(system_with_weak(0), n) & ~optimum.flat).any()
-        )
-    )
 
 
 def is_constraint(item: Any) -> bool:

@@ -28,21 +28,17 @@ def unit_free(matrix: sparse.csr_array) -> Vector:
     This is Curtis and Reid's fit of the logarithms. It is reweighted toward least absolute values,
     so that an entry which is only rounding error does not drag its neighbours along.
     """
-    entries, size = matrix.tocoo(), matrix.shape[0]
+    entries, size = matrix.copy(), matrix.shape[0]
     entries.eliminate_zeros()
-    rows, columns, logarithms = entries.row, entries.col, np.log(np.abs(entries.data))
+    rows, columns = np.arange(size).repeat(np.diff(entries.indptr)), entries.indices
+    logarithms = np.log(np.abs(entries.data))
     fitted, weights = np.zeros(size), np.ones(len(rows))
     for _ in range(4):
-        diagonal = np.bincount(rows, weights, size) + _RIDGE
-        normal = sparse.csr_array((weights, (rows, columns)), (size, size))
         target = _RIDGE * fitted - np.bincount(rows, weights * logarithms, size)
-        fitted, _ = cg(
-            normal + sparse.diags_array(diagonal),
-            target,
-            fitted,
-            rtol=1e-6,
-            maxiter=100,
-            M=sparse.diags_array(1 / diagonal),
-        )
+        # The normal equations, scaled to a unit diagonal.
+        scale = (np.bincount(rows, weights, size) + _RIDGE) ** -0.5
+        entries.data = weights * scale[rows] * scale[columns]
+        normal = entries + sparse.eye_array(size, format="csr")
+        fitted = scale * cg(normal, scale * target, fitted / scale, rtol=1e-6, maxiter=100)[0]
         weights = 1 / np.maximum(np.abs(logarithms + fitted[rows] + fitted[columns]), 1.0)
     return balanced(matrix, np.exp(fitted.clip(-_LARGEST_LOGARITHM, _LARGEST_LOGARITHM)), 20)

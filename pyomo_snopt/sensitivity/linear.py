@@ -20,6 +20,7 @@ _TOKEN_SHIFT = 1e-30
 #: In a null vector of the equilibrated matrix, smaller entries than this are rounding error.
 _NULL_ENTRY = 1e-7
 _MOST_REFINEMENTS = 30
+_MOST_NEW = 30
 #: The entries of one block of columns.
 _BLOCK = 1 << 19
 
@@ -49,13 +50,21 @@ class SaddleSystem:
 
     Blocks of vectors go in and come out at full height, with zeros at the other indices. A singular
     matrix is regularized, and the regularization is refined away again. With `damping`, the
-    equilibrated matrix is shifted by that much instead, and no null space is sought.
+    equilibrated matrix is shifted by that much instead, and no null space is sought. Ordering
+    takes half of a factorization's time, so a system `like` this one lends its order.
     """
 
     def __init__(
-        self, matrix: sparse.csr_array, unknown: Mask, n: int, damping: float = 0.0
+        self,
+        matrix: sparse.csr_array,
+        unknown: Mask,
+        n: int,
+        damping: float = 0.0,
+        like: SaddleSystem | None = None,
     ) -> None:
-        self.unknown, self._indices = unknown, np.flatnonzero(unknown)
+        inherited = None if like is None else like._order_for(unknown)
+        self.unknown, self._is_ordered = unknown, inherited is not None
+        self._indices = np.flatnonzero(unknown) if inherited is None else inherited
         self.whole_matrix, self._matrix = matrix, self._part(matrix)
         size = len(self._indices)
         self._signs = np.where(self._indices < n, 1.0, -1.0)
@@ -124,6 +133,15 @@ class SaddleSystem:
         start = self._scale * random_block(len(self._indices), width)
         return self._embedded(self._null_part(start) / self._scale)
 
+    def _order_for(self, unknown: Mask) -> Indices | None:
+        """Return those unknowns in our order of elimination, unless too many of them are new."""
+        new = np.flatnonzero(unknown & ~self.unknown)
+        # The new ones come last, where each may fill a whole row.
+        if not len(self._indices) or len(new) > _MOST_NEW:
+            return None
+        order = self._indices[np.argsort(self._factors.perm_c)]
+        return np.append(order[unknown[order]], new)
+
     def _part(self, matrix: sparse.csr_array) -> sparse.csr_array:
         return matrix[self._indices][:, self._indices]
 
@@ -139,7 +157,8 @@ class SaddleSystem:
         scaled = sparse.csc_array((entries, matrix.indices, matrix.indptr), matrix.shape)
         if len(scale):
             shifted = scaled + sparse.diags_array(self._signs * shifts, format="csc")
-            self._factors = splu(shifted, diag_pivot_thresh=0.1, relax=1, panel_size=2)
+            order = "NATURAL" if self._is_ordered else "COLAMD"
+            self._factors = splu(shifted, order, diag_pivot_thresh=0.1, relax=1, panel_size=2)
         #: Two solutions for random right-hand sides, in which the weakest directions stand out.
         self._loads = random_block(len(scale), 2) / self._scale
         self._probe = self._inverse(self._loads)

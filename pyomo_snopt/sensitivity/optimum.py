@@ -9,6 +9,7 @@ statistical condition estimates.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,30 @@ class Optimum:
         """The variables that can move with no effect on the objective or an active row."""
         return flat_variables(self.system, self.conditions.problem.n)
 
+    @cached_property
+    def objective_may_kink(self) -> bool:
+        """Whether the weakly active constraints can give the optimal objective two slopes.
+
+        By the envelope theorem it is smooth across them, if the multipliers are unique with all of
+        them held, and the solution is unique with all of them released.
+        """
+        conditions, n = self.conditions, self.conditions.problem.n
+
+        def system_with_weak(side: int) -> SaddleSystem:
+            unknown = unknowns(np.where(self.weak, side, self.side), n)
+            if np.array_equal(unknown, self.system.unknown):
+                return self.system
+            return SaddleSystem(conditions.matrix, unknown, n, like=self.system)
+
+        return bool(
+            self.weak.any()
+            and (
+                self.dependent.any()
+                or dependent_members(conditions, system_with_weak(1)).any()
+                or (flat_variables(system_with_weak(0), n) & ~self.flat).any()
+            )
+        )
+
 
 class _Trial(NamedTuple):
     """Where one Newton step leads, and the active set there."""
@@ -84,10 +109,10 @@ def settle(problem: Problem, solution: Solution, weight: float) -> Optimum:
         if trial.drift.max() > _LARGEST_DRIFT:
             if not dampings:
                 break
-            trial = _damped(start, side, dampings.pop(0))
+            trial = _damped(optimum, dampings.pop(0))
         if _undefined(trial.conditions, trial.side).any():
             break
-        optimum = _factored(trial.conditions, trial.side)
+        optimum = _factored(trial.conditions, trial.side, optimum.system)
     return replace(first, unsettled=trouble)
 
 
@@ -109,7 +134,7 @@ def dependent_members(conditions: Conditions, system: SaddleSystem) -> Mask:
     if null is not None and null[:n].any() and null[n:].any():
         # A flat direction can move multipliers too, so take it away.
         matrix = saddle_matrix(sparse.eye_array(n), conditions.jacobian)
-        null = SaddleSystem(matrix, system.unknown, n).null
+        null = SaddleSystem(matrix, system.unknown, n, like=system).null
     if null is None:
         return np.zeros(len(system.unknown), bool)
     gradients = conditions.jacobian.T
@@ -153,13 +178,13 @@ def _undefined(conditions: Conditions, side: Indices) -> Mask:
     return np.asarray(unknown & ~np.isfinite(sums))
 
 
-def _factored(conditions: Conditions, side: Indices) -> Optimum:
+def _factored(conditions: Conditions, side: Indices, like: SaddleSystem | None = None) -> Optimum:
     """Factor on this active set, less any idle inequality that only repeats the others."""
     problem, n = conditions.problem, conditions.problem.n
     if (undefined := _undefined(conditions, side)).any():
         names = listed(problem, undefined)
         raise SensitivityError(f"The model's derivatives in {names} are not finite at the solution")
-    system = SaddleSystem(conditions.matrix, unknowns(side, n), n)
+    system = SaddleSystem(conditions.matrix, unknowns(side, n), n, like=like)
     dependent = dependent_members(conditions, system)
     nothing = np.zeros(len(side), bool)
     optimum = Optimum(conditions, side, system, dependent, nothing, nothing)
@@ -168,7 +193,7 @@ def _factored(conditions: Conditions, side: Indices) -> Optimum:
         idle &= np.abs(conditions.multipliers) <= _BLUR * _yardsticks(conditions)[1]
     if idle.any():
         side = np.where(idle, 0, side)
-        system = SaddleSystem(conditions.matrix, unknowns(side, n), n)
+        system = SaddleSystem(conditions.matrix, unknowns(side, n), n, like=system)
         if not (flat_variables(system, n) & ~optimum.flat).any():
             return replace(optimum, side=side, system=system)
     return optimum
@@ -209,13 +234,13 @@ def _newton(
     return _Trial(end, side, np.where(np.isnan(drift), np.inf, drift)), noise
 
 
-def _damped(start: Conditions, side: Indices, damping: float) -> _Trial:
+def _damped(optimum: Optimum, damping: float) -> _Trial:
     """Take Levenberg-Marquardt steps, which go to the nearest of many solutions.
 
     Beside a flat valley, Newton's own step along the valley is a ratio of two errors.
     """
-    n = start.problem.n
-    system = SaddleSystem(start.matrix, unknowns(side, n), n, damping)
+    start, side, n = optimum.conditions, optimum.side, optimum.conditions.problem.n
+    system = SaddleSystem(start.matrix, unknowns(side, n), n, damping, like=optimum.system)
     for _ in range(3):
         trial = _newton(start, side, system)[0]
         if (trial.side != side).any() or trial.drift.max() > _LARGEST_DRIFT:

@@ -1,0 +1,24 @@
+"""The saddle-point solver against dense linear algebra."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from pyomo_snopt.sensitivity import linear
+from pyomo_snopt.sensitivity.conditions import saddle_matrix
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_system_on_a_nearby_active_set_borrows_the_order(seed, monkeypatch):
+    rng, n, m = np.random.default_rng(seed), 30, 10
+    jacobian = sparse.csr_array(rng.normal(size=(m, n)) * (rng.random((m, n)) < 0.4))
+    matrix = saddle_matrix(sparse.diags_array(rng.uniform(1, 2, n)), jacobian)
+    before, after = rng.random((2, n + m)) < 0.8
+    first = linear.SaddleSystem(matrix, before, n)
+    orders, splu = [], linear.splu
+    monkeypatch.setattr(linear, "splu", lambda *a, **k: orders.append(a[1]) or splu(*a, **k))
+    right = rng.normal(size=(n + m, 2))
+    found = linear.SaddleSystem(matrix, after, n, like=first).solve(right)
+    expected = np.linalg.solve(matrix.toarray()[np.ix_(after, after)], right[after])
+    assert found[after] == pytest.approx(expected) and not found[~after].any()
+    assert orders == ["NATURAL"]

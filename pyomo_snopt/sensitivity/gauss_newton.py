@@ -27,7 +27,7 @@ def gauss_newton_system(
     count, n = residuals.shape
     jacobian = sparse.csc_array(sparse.vstack((constraints, residuals)))
     unknown = np.append(unknown, np.ones(count, bool))
-    system = SaddleSystem(_augmented(jacobian, count), unknown, n)
+    system = _FitSystem(_augmented(jacobian, count), unknown, n)
     if len(flat := np.flatnonzero(flat_variables(system, n))):
         densest = flat[np.argsort(-np.diff(jacobian.indptr)[flat], kind="stable")[:_MOST_COLUMNS]]
         change = _orthogonalizer(jacobian[unknown[n:]], densest)
@@ -65,7 +65,13 @@ def _orthogonalizer(jacobian: sparse.csc_array, columns: Indices) -> sparse.csr_
     return change
 
 
-class _InOtherVariables(SaddleSystem):
+class _FitSystem(SaddleSystem):
+    """A fitted parameter's row is dense, and each pivot on such a row makes another one dense."""
+
+    _DENSE_ROW_WEIGHT = 1e-4
+
+
+class _InOtherVariables(_FitSystem):
     """Solves `system` by way of `matrix`, its form in the variables z with x = change @ z."""
 
     def __init__(

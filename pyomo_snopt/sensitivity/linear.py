@@ -54,6 +54,9 @@ class SaddleSystem:
     takes half of a factorization's time, so a system `like` this one lends its order.
     """
 
+    #: Below 1, this keeps pivots off the dense rows, at some cost in accuracy.
+    _DENSE_ROW_WEIGHT = 1.0
+
     def __init__(
         self,
         matrix: sparse.csr_array,
@@ -153,10 +156,13 @@ class SaddleSystem:
     def _factor(self, scale: Vector, shifts: Vector | float) -> None:
         matrix, self._scale = self._matrix, scale[:, None]
         self._shift = (self._signs * shifts / scale**2)[:, None]
+        is_dense = np.diff(matrix.indptr) > 10 * np.sqrt(len(scale))
+        self._row_weights = np.where(is_dense, self._DENSE_ROW_WEIGHT, 1.0)[:, None]
         entries = matrix.data * scale[matrix.indices] * scale.repeat(np.diff(matrix.indptr))
         scaled = sparse.csc_array((entries, matrix.indices, matrix.indptr), matrix.shape)
         if len(scale):
             shifted = scaled + sparse.diags_array(self._signs * shifts, format="csc")
+            shifted.data *= self._row_weights[shifted.indices, 0]
             order = "NATURAL" if self._is_ordered else "COLAMD"
             self._factors = splu(shifted, order, diag_pivot_thresh=0.1, relax=1, panel_size=2)
         #: Two solutions for random right-hand sides, in which the weakest directions stand out.
@@ -166,7 +172,9 @@ class SaddleSystem:
     def _inverse(self, block: Vector) -> Vector:
         if not block.size:
             return block.copy()
-        return np.asarray(self._scale * self._factors.solve(self._scale * block))
+        return np.asarray(
+            self._scale * self._factors.solve(self._row_weights * self._scale * block)
+        )
 
     def _is_clearly_regular(self) -> bool:
         """Estimate the componentwise condition, which no units change, and the factors' error."""

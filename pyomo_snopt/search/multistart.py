@@ -33,6 +33,8 @@ PATIENCE, LEAST_ITERATIONS = 3, 150
 CLEARLY_BETTER = 1e-4
 #: Seconds between two looks at the clock, while an executor works.
 POLL = 0.25
+#: An executor holds at most so many starts, so that a huge count may stand for "until time is up".
+MOST_SUBMITTED = 1000
 
 _MAJORS = "Major iterations limit"
 
@@ -100,11 +102,15 @@ class Multistart:
     def _run_on(
         self, executor: Executor, parcel: bytes, points: Iterator[Vector], options: Options
     ) -> None:
-        local, options = self._local, self._local.timed(options)
+        local = self._local
         futures: list[Future[Solution]] = []
         try:
-            futures.extend(executor.submit(_solve_parcel, parcel, x, options) for x in points)
-            while futures:
+            while True:
+                for x in islice(points, MOST_SUBMITTED - len(futures)):
+                    local.check()
+                    futures.append(executor.submit(_solve_parcel, parcel, x, local.timed(options)))
+                if not futures:
+                    return
                 local.check()
                 if wait(futures[:1], min(POLL, local.seconds_left)).done:
                     solution = local.count(futures.pop(0).result())

@@ -181,7 +181,7 @@ class Busy(Executor):
 def test_a_limit_takes_the_finished_starts_and_cancels_the_rest(solver):
     m, busy = wells(), Busy()
     solver.solve(wells())  # The imports are not to count.
-    results = solver.solve(m, options=TEN, executor=busy, timelimit=1)
+    results = solver.solve(m, options={"Multistart": 10**9}, executor=busy, timelimit=1)
     assert results.solver.id == 34 and busy.waiting.cancelled()
     assert m.x.value == close(WELLS[0][0])
 

@@ -100,13 +100,12 @@ def diagnose(model: Any, outcome: Outcome, violation: Vector, options: Options) 
     return diagnosis
 
 
-def logged_diagnosis(outcome: Outcome) -> str:
-    """Return the text for a log. For that alone no limit is overrun, and no user code is called."""
+def complete_unasked(outcome: Outcome) -> None:
+    """Solve for the remedies, unless that would go past a limit or call user code."""
     diagnosis, compiled = outcome.diagnosis, outcome.compiled
     has_ended = outcome.exit.is_infeasible or outcome.exit is Exit.STALLED
     if has_ended and compiled is not None and not compiled.structure.calls_user_code:
         diagnosis.complete()
-    return diagnosis.report()
 
 
 def _unproven(limits: Limits, solution: Solution) -> list[Remedy]:

@@ -139,7 +139,7 @@ class SnoptSolver(SensitivityMethods, OptSolver):
         request.time_limit = _checked_time_limit(timelimit)
         request.callback = checked_callback(callback)
         request.executor = checked_executor(executor)
-        request.streams = [sys.stdout] if tee else []
+        request.streams, request.tee = [sys.stdout] if tee else [], bool(tee)
         request.log_file = checked_log_file(logfile)
         if keepfiles:
             _keep_files(request)

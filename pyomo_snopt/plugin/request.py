@@ -53,6 +53,8 @@ class Request:
     #: The iteration log goes to each of these streams, and to `log_file`.
     streams: list[TextIO] = field(default_factory=list)
     log_file: str | os.PathLike[str] | None = None
+    #: Someone reads the log as it is written.
+    tee: bool = False
     #: Called at each major iteration.
     callback: Callable[[Any], object] | None = None
     #: Runs the starts of Multistart.

@@ -24,7 +24,7 @@ from pyomo_snopt.options import Options
 from pyomo_snopt.plugin.callback import as_monitor
 from pyomo_snopt.plugin.compile_watch import CompileWatch, OutOfTime
 from pyomo_snopt.plugin.constants import check_constants
-from pyomo_snopt.plugin.diagnosis import LIMITS, diagnose, logged_diagnosis, violations
+from pyomo_snopt.plugin.diagnosis import LIMITS, complete_unasked, diagnose, violations
 from pyomo_snopt.plugin.exits import Exit, classify
 from pyomo_snopt.plugin.ipopt import output_file
 from pyomo_snopt.plugin.ipopt.acceptable import SettlingBackend
@@ -92,6 +92,8 @@ class Session:
                     outcome.diagnosis.limit = request.time_limit_keyword
                 if outcome.exit is Exit.TIME_LIMIT and translation.ipopt.ran_out_of_processor_time:
                     outcome.diagnosis.limit = "max_cpu_time"
+            if request.tee and not translation.options.get("Time limit"):
+                complete_unasked(outcome)
             _close_logs(outcome, streams)
         self.solved.keep(model, outcome)
         return outcome
@@ -245,7 +247,7 @@ def _close_logs(outcome: Outcome, streams: Streams) -> None:
             streams.say(f" No variable is free. The objective is {objective:.10E}.")
         write_exit(streams.output, outcome.info)
     if outcome.diagnosis and (streams.output.summary_stream or streams.output.print_stream):
-        streams.say("", logged_diagnosis(outcome))
+        streams.say("", outcome.diagnosis.report())
     if outcome.as_ipopt and streams.output.summary_stream is not None:
         streams.output.summary_stream.write(output_file.totals(outcome))
     if streams.ipopt_file is not None:

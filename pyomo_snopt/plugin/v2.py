@@ -85,6 +85,7 @@ class SnoptSolverV2(SensitivityMethods, SolverBase):
         request.time_limit, request.time_limit_keyword = config.time_limit, "time_limit"
         request.callback, request.executor = config.callback, config.executor
         request.streams, request.log_file = [*config.tee, log], self._log_file
+        request.tee = bool(config.tee)
         if config.working_dir is not None and request.print_file is None:
             folder = os.path.expanduser(config.working_dir)
             os.makedirs(folder, exist_ok=True)

@@ -6,6 +6,7 @@ import pickle
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
+from pyomo.version import version_info
 
 from pyomo_snopt.plugin.findings import Remedy
 from pyomo_snopt.plugin.remedies import RemedySearch
@@ -121,7 +122,10 @@ def test_nothing_is_solved_until_the_diagnosis_is_shown_and_then_only_once(solve
     assert 0 < count == len(further_solves) <= 9
 
 
-def test_a_log_shows_the_amounts(solver, capsys):
+def test_a_log_that_is_read_shows_the_amounts(solver, capsys, further_solves, tmp_path):
+    solver.solve(heater(), logfile=tmp_path / "log")
+    solver.solve(heater(), tee=True, timelimit=100)
+    assert not further_solves
     solver.solve(heater(), tee=True)
     assert "would need 420" in capsys.readouterr().out
 
@@ -160,3 +164,14 @@ def test_the_benchmark_finds_a_tightened_limit(monkeypatch):
     monkeypatch.setattr(culprits, "MODELS", {"reservoirs": lambda: culprits.reservoirs(3)})
     for _, culprit, lines, _ in culprits.trials(seed=0, count=3):
         assert any(culprits.is_named(culprit, line) for line in lines)
+
+
+@pytest.mark.skipif(version_info[:3] < (6, 10, 1), reason="needs the newer interface")
+def test_the_newer_interface_waits_to_be_asked_too(backend_environment, further_solves):
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
+    results = SolverFactory("snopt").solve(
+        heater(), load_solutions=False, raise_exception_on_nonoptimal_result=False
+    )
+    assert not further_solves
+    assert "would need 420" in str(results.extra_info.diagnosis)

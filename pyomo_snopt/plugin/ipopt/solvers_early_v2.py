@@ -98,7 +98,7 @@ class AsEarlyIpoptV2(_Ipopt):
         config, log = self.config(value=keywords, preserve_implicit=True), io.StringIO()
         request = Request.from_layers([config.solver_options])
         request.time_limit, request.time_limit_keyword = config.time_limit, "time_limit"
-        request.streams = [*config.tee, log]
+        request.streams, request.tee = [*config.tee, log], bool(config.tee)
         request.leave_to_option_file(_ipopt.ipopt_command_line_options)
         request.stand_in_for_ipopt({})
         outcome = Session().solve(model, request)

@@ -60,7 +60,7 @@ class Evaluator:
         """Return the entries at these places of the array that `Gradients` lays out."""
         self._differentiate()
         entries = self._gradients[places]
-        if not math.isfinite(entries.sum()):
+        if not _seem_finite(entries):
             self._differentiate_carefully()
             entries = self._gradients[places]
         return entries
@@ -72,7 +72,7 @@ class Evaluator:
         self._differentiate()
         state = self._values, self._partials, self._gradients
         entries = plan.run(*state, weights, careful=False)
-        if not math.isfinite(entries.sum()):
+        if not _seem_finite(entries):
             self._differentiate_carefully()
             entries = plan.run(*state, weights, careful=True)
         if plan.is_constant:
@@ -114,3 +114,8 @@ class Evaluator:
 
     def _differentiate_carefully(self) -> None:
         self._sweep.run(self._gradients, self._partials, self._forward.open_edges(self._partials))
+
+
+def _seem_finite(entries: Vector) -> bool:
+    """A product takes a third of the time of a sum. Its overflow only costs a careful sweep."""
+    return math.isfinite(entries.dot(entries))

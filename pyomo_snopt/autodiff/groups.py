@@ -66,7 +66,7 @@ class SumGroup(Group):
                 terms[weights == 0] = 0
             np.add.reduceat(terms, self.starts, out=values[self.nodes])
             return
-        values[self.nodes] = 0
+        values[self.nodes].fill(0)
         if has_zero_weights:
             self.products.add_where(weights.nonzero()[0], weights, values, values)
         else:

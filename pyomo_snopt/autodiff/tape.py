@@ -57,7 +57,7 @@ class ForwardSweep:
     def evaluate(self, values: Vector, partials: Vector, has_zero_weights: bool = True) -> None:
         for group in self.groups:
             group.evaluate(values, partials, has_zero_weights)
-        if len(self.logarithms) and np.fmin.reduce(values[self.logarithms]) == -np.inf:
+        if len(self.logarithms) and np.count_nonzero(values[self.logarithms] == -np.inf):
             limits.mend_values(self.groups, values, partials)
 
     def differentiate(self, values: Vector, partials: Vector) -> None:

@@ -70,8 +70,7 @@ def restated(problem: Problem, options: Options) -> Problem:
     infinite = options.get("Infinite bound")
     # Where both bounds are that far out on one side, as in n p = 1e20, both are meant.
     lower, upper = problem.lower, problem.upper
-    sizes = np.abs(np.concatenate((lower, upper)))
-    if np.count_nonzero(sizes >= infinite) > np.count_nonzero(sizes == np.inf):
+    if problem.has_finite_bound_beyond(infinite):
         problem = replace(
             problem,
             lower=np.where((lower <= -infinite) & (upper > -infinite), -np.inf, lower),

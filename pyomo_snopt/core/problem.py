@@ -153,6 +153,10 @@ class Problem:
     def nnL(self) -> int:
         return max(self.nnObj, self.nnJac)
 
+    def has_finite_bound_beyond(self, size: float) -> bool:
+        sizes = np.abs(np.concatenate((self.lower, self.upper)))
+        return bool(np.count_nonzero(sizes >= size) > np.count_nonzero(sizes == np.inf))
+
     @cached_property
     def jacobian_slots(self) -> Indices:
         """Where the entries of gCon sit in `matrix.data`."""

@@ -34,7 +34,9 @@ class Restatement:
             factor = (problem.objective_scale_factor or 1.0) * abs(self.obj_scaling_factor)
             maximize = problem.maximize != (self.obj_scaling_factor < 0)
             problem = replace(problem, objective_scale_factor=factor, maximize=maximize)
-        if max(-self.nlp_lower_bound_inf, self.nlp_upper_bound_inf) < math.inf:
+        if problem.has_finite_bound_beyond(
+            min(-self.nlp_lower_bound_inf, self.nlp_upper_bound_inf)
+        ):
             lower, upper = problem.lower, problem.upper
             apart = lower < upper
             lower = np.where(apart & (lower <= self.nlp_lower_bound_inf), -np.inf, lower)

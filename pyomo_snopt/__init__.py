@@ -10,6 +10,8 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from pyomo_snopt import _startup
+from pyomo_snopt.core import old_pickles as _old_pickles
+from pyomo_snopt.core.version import __version__ as __version__
 from pyomo_snopt.plugin import register as _register
 
 if TYPE_CHECKING:
@@ -23,9 +25,9 @@ if TYPE_CHECKING:
     from pyomo_snopt.core.signals import Undefined as Undefined
     from pyomo_snopt.options import OptionError as OptionError
     from pyomo_snopt.options import SpecsWarning as SpecsWarning
-    from pyomo_snopt.plugin.findings import Diagnosis as Diagnosis
+    from pyomo_snopt.plugin.diagnosis.findings import Diagnosis as Diagnosis
     from pyomo_snopt.plugin.ipopt.replacement import replace_ipopt as replace_ipopt
-    from pyomo_snopt.plugin.results import SolveError as SolveError
+    from pyomo_snopt.plugin.loading.legacy_results import SolveError as SolveError
     from pyomo_snopt.routines import Jacobian as Jacobian
     from pyomo_snopt.routines import ResultA as ResultA
     from pyomo_snopt.routines import ResultB as ResultB
@@ -33,11 +35,9 @@ if TYPE_CHECKING:
     from pyomo_snopt.sensitivity.errors import SensitivityError as SensitivityError
     from pyomo_snopt.sensitivity.errors import SensitivityWarning as SensitivityWarning
 
-__version__ = "0.1.0"
-
 _HOMES = {
     "BasisFileError": "basis.formats",
-    "Diagnosis": "plugin.findings",
+    "Diagnosis": "plugin.diagnosis.findings",
     "Info": "core.info",
     "Jacobian": "routines",
     "LibraryError": "backends",
@@ -48,7 +48,7 @@ _HOMES = {
     "SensitivityError": "sensitivity.errors",
     "SensitivityWarning": "sensitivity.errors",
     "Snopt": "routines",
-    "SolveError": "plugin.results",
+    "SolveError": "plugin.loading.legacy_results",
     "SpecsWarning": "options",
     "Stop": "core.signals",
     "Undefined": "core.signals",
@@ -69,5 +69,6 @@ def __dir__() -> list[str]:
     return sorted([*__all__, *(name for name in globals() if name.startswith("__"))])
 
 
+_old_pickles.keep_loading()
 _register()
 _startup.when_imported(_startup.ENVIRON, _startup.follow_environment)

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import Ints
 from pyomo_snopt.autodiff.gradients import GradientSweep
 from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup, SumGroup
 from pyomo_snopt.autodiff.hessian import Hessian
+from pyomo_snopt.autodiff.ragged import Ints
 from pyomo_snopt.autodiff.tape import ForwardSweep
 from pyomo_snopt.core.problem import Vector
 

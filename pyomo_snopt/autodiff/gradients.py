@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import COMPACT, NO_INTS, Ints, distinct, offsets, spans, unflatten
 from pyomo_snopt.autodiff.kernels import Products
+from pyomo_snopt.autodiff.ragged import COMPACT, NO_INTS, Ints, distinct, offsets, spans, unflatten
 from pyomo_snopt.autodiff.tape import Tape
 from pyomo_snopt.core.problem import Mask, Vector
 

@@ -9,9 +9,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import NO_INTS, Ints
 from pyomo_snopt.autodiff.kernels import Products
 from pyomo_snopt.autodiff.operators import Call, Operator
+from pyomo_snopt.autodiff.ragged import NO_INTS, Ints
 from pyomo_snopt.core.problem import Vector
 
 #: From this many terms on average, sums are added pairwise, which loses fewer digits.

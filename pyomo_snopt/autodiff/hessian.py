@@ -16,7 +16,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import (
+from pyomo_snopt.autodiff.gradients import Gradients
+from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup, SumGroup
+from pyomo_snopt.autodiff.kernels import Products
+from pyomo_snopt.autodiff.ragged import (
     NO_INTS,
     Ints,
     distinct,
@@ -24,9 +27,6 @@ from pyomo_snopt.autodiff.arrays import (
     spans,
     unflatten,
 )
-from pyomo_snopt.autodiff.gradients import Gradients
-from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup, SumGroup
-from pyomo_snopt.autodiff.kernels import Products
 from pyomo_snopt.autodiff.tape import ReverseSweep, Tape
 from pyomo_snopt.core.problem import Mask, Vector
 

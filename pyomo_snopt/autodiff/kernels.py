@@ -12,7 +12,7 @@ from importlib import import_module
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import COMPACT, Ints
+from pyomo_snopt.autodiff.ragged import COMPACT, Ints
 from pyomo_snopt.core.problem import Vector
 
 _Kernel = Callable[[int, Ints, Ints, Vector, Vector, Vector], object]

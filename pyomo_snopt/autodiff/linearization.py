@@ -14,9 +14,9 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
 from pyomo_snopt.autodiff import operators as op
-from pyomo_snopt.autodiff.arrays import NO_INTS, Ints, scatter_sum
 from pyomo_snopt.autodiff.gradients import Gradients
 from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup
+from pyomo_snopt.autodiff.ragged import NO_INTS, Ints, scatter_sum
 from pyomo_snopt.autodiff.tape import Graph, Tape
 from pyomo_snopt.core.problem import Vector
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import Ints
+from pyomo_snopt.autodiff.ragged import Ints
 from pyomo_snopt.core.problem import Vector
 
 

@@ -9,11 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from pyomo_snopt.autodiff import limits
-from pyomo_snopt.autodiff.arrays import COMPACT, Ints, offsets, spans
+from pyomo_snopt.autodiff import indeterminate
 from pyomo_snopt.autodiff.groups import CallGroup, Group, OperatorGroup, SumGroup
 from pyomo_snopt.autodiff.kernels import Products
 from pyomo_snopt.autodiff.operators import CALL, OPERATORS, SUM, Call
+from pyomo_snopt.autodiff.ragged import COMPACT, Ints, offsets, spans
 from pyomo_snopt.core.problem import Mask, Vector
 
 _WHOLE_SWEEPS = 16
@@ -58,14 +58,14 @@ class ForwardSweep:
         for group in self.groups:
             group.evaluate(values, partials, has_zero_weights)
         if len(self.logarithms) and np.count_nonzero(values[self.logarithms] == -np.inf):
-            limits.mend_values(self.groups, values, partials)
+            indeterminate.mend_values(self.groups, values, partials)
 
     def differentiate(self, values: Vector, partials: Vector) -> None:
         for group in self.groups:
             group.differentiate(values, partials)
 
     def open_edges(self, partials: Vector) -> Mask:
-        return limits.open_edges(self.groups, partials, self.size)
+        return indeterminate.open_edges(self.groups, partials, self.size)
 
 
 class Tape:
@@ -119,7 +119,7 @@ class Tape:
             else:
                 group = CallGroup(nodes, edges, children, graph.calls[code - CALL])
             self.groups.append(group)
-        logarithms = limits.logarithms(self.groups)
+        logarithms = indeterminate.logarithms(self.groups)
         self.forward = ForwardSweep(self.groups, self.size, self.outputs, logarithms)
 
     def _cut_into_blocks(

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import os
 
-from pyomo_snopt.backends.protocol import Backend, LibraryError
+from pyomo_snopt.backends.protocol import Backend
+from pyomo_snopt.core.environment import BACKEND_VARIABLE, LIBRARY_VARIABLE
+from pyomo_snopt.core.errors import LibraryError
 from pyomo_snopt.reports.output import Output
 
 __all__ = ["Backend", "LibraryError", "Output", "select"]
-
-BACKEND_VARIABLE = "PYOMO_SNOPT_BACKEND"
-LIBRARY_VARIABLE = "PYOMO_SNOPT_LIBRARY"
 
 
 def select(backend: str | None = None, library: str | os.PathLike[str] | None = None) -> Backend:

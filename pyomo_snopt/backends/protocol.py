@@ -10,10 +10,6 @@ if TYPE_CHECKING:
     from pyomo_snopt.reports.output import Output
 
 
-class LibraryError(RuntimeError):
-    """The native backend cannot run. The message says why, and what to do."""
-
-
 class Backend(Protocol):
     #: "python" or "native".
     name: str

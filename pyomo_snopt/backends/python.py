@@ -7,14 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt import __version__, engine
-from pyomo_snopt.backends.settings import engine_settings
+from pyomo_snopt import engine
 from pyomo_snopt.core.info import Info
 from pyomo_snopt.core.problem import Iteration, Monitor, Problem, Solution, Start, Vector
 from pyomo_snopt.core.settings import Settings
+from pyomo_snopt.core.version import __version__
 from pyomo_snopt.derivatives.differences import DifferencedFunctions, with_differences
 from pyomo_snopt.derivatives.verification import Verdict, VerifiedFunctions, needs_verifying
 from pyomo_snopt.options import Options
+from pyomo_snopt.options.engine_settings import engine_settings
 from pyomo_snopt.reports.listing import listing
 from pyomo_snopt.reports.log import Log
 from pyomo_snopt.reports.output import Output

@@ -18,8 +18,8 @@ from pyomo_snopt.core.problem import Monitor, Problem, Solution, Start
 from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.derivatives.verification import DerivativeCheck
 from pyomo_snopt.options import Options
+from pyomo_snopt.reports.guarded import guarded, opened_log
 from pyomo_snopt.reports.output import Output
-from pyomo_snopt.reports.streams import guarded, opened_log
 
 #: Fortran's unit number for standard output.
 SCREEN_UNIT = 6

@@ -19,8 +19,8 @@ from pyomo_snopt.core.info import exit_code
 from pyomo_snopt.core.problem import Iteration, Monitor, Problem, Solution, Start, Vector
 from pyomo_snopt.derivatives.differences import with_differences
 from pyomo_snopt.options import Options
+from pyomo_snopt.reports.guarded import report_unwritten
 from pyomo_snopt.reports.listing import listing, status
-from pyomo_snopt.reports.streams import report_unwritten
 
 #: In SNOPT's order of preference.
 INPUTS = ("Old basis file", "Insert file", "Load file")

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from pyomo_snopt.compat import form_a, form_b, hessian, settings
+from pyomo_snopt.compat import form_a, form_b, hessian, setup_routines
 from pyomo_snopt.compat.bridge import BRIDGE_VERSION, Refusal, ffi
 from pyomo_snopt.compat.calls import Call, LibraryCall
 from pyomo_snopt.compat.storage import Storage
@@ -19,15 +19,15 @@ from pyomo_snopt.compat.units import LibraryUnits
 from pyomo_snopt.reports.log import write_exit
 
 _ROUTINES: dict[str, Callable[[Call], None]] = {
-    "snTitle": settings.title,
-    "snInit": settings.init,
-    "snInitF": settings.init_by_name,
-    "snEndF": settings.end,
-    **dict.fromkeys(("snSpec", "snSpecF"), settings.read_specs),
-    **dict.fromkeys(("snSet", "snSeti", "snSetr"), settings.set_option),
-    **dict.fromkeys(("snGetc", "snGeti", "snGetr"), settings.get_option),
-    **dict.fromkeys(("snMemA", "snMemB"), settings.estimate_storage),
-    "is real": settings.tell_whether_real,
+    "snTitle": setup_routines.title,
+    "snInit": setup_routines.init,
+    "snInitF": setup_routines.init_by_name,
+    "snEndF": setup_routines.end,
+    **dict.fromkeys(("snSpec", "snSpecF"), setup_routines.read_specs),
+    **dict.fromkeys(("snSet", "snSeti", "snSetr"), setup_routines.set_option),
+    **dict.fromkeys(("snGetc", "snGeti", "snGetr"), setup_routines.get_option),
+    **dict.fromkeys(("snMemA", "snMemB"), setup_routines.estimate_storage),
+    "is real": setup_routines.tell_whether_real,
     "snJac": form_a.find_pattern,
     "snChkA": form_a.check_derivatives,
     "snOptA": form_a.solve,
@@ -82,9 +82,9 @@ def _report(call: Call, refusal: Refusal) -> None:
     elif call.has("Errors"):
         call.give(Errors=call.integer("Errors") + 1)
         if call.has("iPrint"):
-            settings.say(call, [call.integer("iPrint"), call.integer("iSumm")], reason)
+            setup_routines.say(call, [call.integer("iPrint"), call.integer("iSumm")], reason)
         elif call.routine == "snRetH":
             with suppress(Refusal):
-                settings.say(call, Storage.initialized(call).units(), reason)
+                setup_routines.say(call, Storage.initialized(call).units(), reason)
     else:
         print(f"libsnopt7_compat: {reason}", file=sys.stderr, flush=True)

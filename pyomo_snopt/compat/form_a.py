@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_snopt.compat import checks, settings, solving
+from pyomo_snopt.compat import checks, setup_routines, solving
 from pyomo_snopt.compat.bridge import Refusal, ffi
 from pyomo_snopt.compat.calls import Call
 from pyomo_snopt.compat.places import SNJAC_CONSTANTS, SNJAC_STAMP
@@ -35,7 +35,7 @@ def solve(call: Call) -> None:
     xlow, xupp = checks.bounds(call, "xlow", "xupp", n, infinite)
     Flow, Fupp = checks.bounds(call, "Flow", "Fupp", nF, infinite)
     start, names = _start(call, options, structure, xlow, xupp), _names(call, n, nF)
-    storage.claim(storage.needs(*settings.amounts_a(call)))
+    storage.claim(storage.needs(*setup_routines.amounts_a(call)))
 
     form, ObjAdd = FormA(structure), call.real("ObjAdd")
     usrfun = _callback(RoutineA(call, len(structure.iGfun)), is_eager(options))
@@ -71,7 +71,7 @@ def find_pattern(call: Call) -> None:
     lenA, lenG = checks.count(call, "lenA", 0), checks.count(call, "lenG", 0)
     bounds = checks.bounds(call, "xlow", "xupp", n, storage.options().get("Infinite bound"))
     x = checks.finite(call, "x", n)
-    storage.claim(storage.needs(*settings.amounts(nF + n, 0)))
+    storage.claim(storage.needs(*setup_routines.amounts(nF + n, 0)))
 
     with storage.showing_defaults():
         found = find_jacobian(_callback(RoutineA(call, 0), eager=False).probe, x, *bounds, nF)
@@ -95,7 +95,7 @@ def check_derivatives(call: Call) -> None:
     nF, n = checks.count(call, "nF", 1), checks.count(call, "n", 1)
     neG, x = checks.count(call, "neG", 0, call.integer("lenG")), checks.finite(call, "x", n)
     pattern = checks.indices(call, "iGfun", neG, nF), checks.indices(call, "jGvar", neG, n)
-    storage.claim(storage.needs(*settings.amounts(nF + n, neG)))
+    storage.claim(storage.needs(*setup_routines.amounts(nF + n, neG)))
     info = Info.NO_DERIVATIVES_CHECKED
     if level >= 0 and neG:
         none, free = np.empty(0, dtype=np.intp), np.full(n + nF, np.inf)
@@ -112,7 +112,7 @@ def check_derivatives(call: Call) -> None:
         except Stop:
             raise Refusal(Info.STOPPED_IN_FUNCTION, "usrfun asked to stop") from None
         for line in verdict.lines:
-            settings.say(call, storage.units(), line)
+            setup_routines.say(call, storage.units(), line)
         if verdict.lines:
             info = Info.WRONG_DERIVATIVES if verdict.detail else Info.DERIVATIVES_SEEM_RIGHT
     call.give(INFO=info)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.compat import checks, settings, solving
+from pyomo_snopt.compat import checks, setup_routines, solving
 from pyomo_snopt.compat.calls import Call
 from pyomo_snopt.compat.storage import Storage
 from pyomo_snopt.compat.user_routines import RoutinesB
@@ -23,7 +23,7 @@ def solve(call: Call) -> None:
     options = storage.solver_options()
     problem, functions = _problem(call, options)
     start = _start(call, options, problem)
-    storage.claim(storage.needs(*settings.amounts_b(call, len(problem.jacobian_slots))))
+    storage.claim(storage.needs(*setup_routines.amounts_b(call, len(problem.jacobian_slots))))
 
     def user_points(x: Vector) -> list[tuple[Callback, Vector]]:
         return [(callback, x[:width]) for callback, width in functions.callbacks]

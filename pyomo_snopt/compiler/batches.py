@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from pyomo_snopt.autodiff import operators as op
-from pyomo_snopt.autodiff.arrays import NO_INTS, Ints
-from pyomo_snopt.compiler import arguments
+from pyomo_snopt.autodiff.ragged import NO_INTS, Ints
+from pyomo_snopt.compiler import operands
 from pyomo_snopt.compiler.declared import UNDECLARED, Declared
 from pyomo_snopt.compiler.expressions import HANDLERS, ExpressionReader, choose_handler
 from pyomo_snopt.compiler.graph import ONE, GraphBuilder, integers
@@ -75,7 +75,7 @@ class _Batch:
         """Make a batch from the only list that holds these arguments besides their parents."""
         kinds = _kinds(objects)
         if kinds.max(initial=0) >= _SUM:
-            return cls(objects, kinds, arguments.may_be_shared(objects), owners, weights)
+            return cls(objects, kinds, operands.may_be_shared(objects), owners, weights)
         return cls(objects, kinds, np.zeros(len(objects), bool), owners, weights)
 
     def below(self, get: Callable[[list[Any]], list[Any]]) -> _Batch:
@@ -202,13 +202,13 @@ class BatchReader(ExpressionReader):
         elif kind == _SUM:
             self._sums(batch, terms)
         elif kind == _NEGATION:
-            self._expand(batch.below(arguments.only_arguments).times(-1.0), terms)
+            self._expand(batch.below(operands.only_arguments).times(-1.0), terms)
         elif kind == _UNARY:
             self._functions(batch, terms)
         else:
             handle = {_PRODUCT: self._products, _DIVISION: self._quotients, _POWER: self._powers}
-            left = batch.below(arguments.left_arguments)
-            handle[kind](batch, left, batch.below(arguments.right_arguments), terms)
+            left = batch.below(operands.left_arguments)
+            handle[kind](batch, left, batch.below(operands.right_arguments), terms)
 
     def _remembered(self, objects: list[Any], build: Callable[[list[Any]], Ints]) -> Ints:
         """Return the references of expressions that may have been read, or may come again."""
@@ -262,7 +262,7 @@ class BatchReader(ExpressionReader):
         return references
 
     def _sums(self, batch: _Batch, terms: _Terms) -> None:
-        objects, sizes, are_shared = arguments.terms_of(batch.objects)
+        objects, sizes, are_shared = operands.terms_of(batch.objects)
         below = _Batch.of(objects, batch.owners.repeat(sizes), batch.weights.repeat(sizes))
         if are_shared.any() and below.kinds.max(initial=0) >= _SUM:
             below.shared |= are_shared.repeat(sizes)
@@ -274,7 +274,7 @@ class BatchReader(ExpressionReader):
             terms.add(batch, self._one_by_one(batch.objects))
             return
         codes = np.fromiter(map(op.FUNCTIONS.__getitem__, names), np.intp)
-        nodes = self._nodes(batch.below(arguments.only_arguments))
+        nodes = self._nodes(batch.below(operands.only_arguments))
         terms.add(batch, self.many_operations(codes, nodes))
 
     def _scale(self, batch: _Batch, factors: Vector, terms: _Terms) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from pyomo.common.errors import InvalidValueError
 from scipy import sparse
 
-from pyomo_snopt.autodiff.arrays import scatter_sum
+from pyomo_snopt.autodiff.ragged import scatter_sum
 from pyomo_snopt.compiler import readings, start
 from pyomo_snopt.compiler.components import Components, find_components
 from pyomo_snopt.compiler.errors import quoted

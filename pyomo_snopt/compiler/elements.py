@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import Ints, distinct, offsets, spans, unflatten
 from pyomo_snopt.autodiff.gradients import Gradients
 from pyomo_snopt.autodiff.groups import CallGroup
 from pyomo_snopt.autodiff.hessian import Hessian, Pairs
+from pyomo_snopt.autodiff.ragged import Ints, distinct, offsets, spans, unflatten
 from pyomo_snopt.autodiff.tape import Tape
 from pyomo_snopt.compiler.folding import Folded, Part
 from pyomo_snopt.compiler.graph import ModelGraph

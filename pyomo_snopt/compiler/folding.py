@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import COMPACT, Ints
 from pyomo_snopt.autodiff.operators import SUM
+from pyomo_snopt.autodiff.ragged import COMPACT, Ints
 from pyomo_snopt.autodiff.tape import Graph
 from pyomo_snopt.compiler.graph import ModelGraph
 from pyomo_snopt.core.problem import Mask, Vector

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import scatter_sum
+from pyomo_snopt.autodiff.ragged import scatter_sum
 from pyomo_snopt.compiler.external import ExternalCall
 from pyomo_snopt.compiler.structure import Structure
 from pyomo_snopt.core.problem import Elements, Functions, Indices, Vector

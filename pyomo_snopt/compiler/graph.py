@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import COMPACT, NO_INTS, Ints, offsets
 from pyomo_snopt.autodiff.operators import CALL, OPERATORS, PRODUCT, SUM, Call
+from pyomo_snopt.autodiff.ragged import COMPACT, NO_INTS, Ints, offsets
 from pyomo_snopt.autodiff.tape import Graph
 from pyomo_snopt.core.problem import Mask, Vector
 

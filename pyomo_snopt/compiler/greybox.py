@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.autodiff.arrays import NO_INTS, Ints
 from pyomo_snopt.autodiff.operators import Call
+from pyomo_snopt.autodiff.ragged import NO_INTS, Ints
 from pyomo_snopt.compiler.components import has_objective
 from pyomo_snopt.compiler.errors import ModelError
 from pyomo_snopt.compiler.external import DOMAIN_ERRORS

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from pyomo.common.errors import InvalidValueError
 
-from pyomo_snopt.autodiff.arrays import Ints
 from pyomo_snopt.autodiff.groups import OperatorGroup
 from pyomo_snopt.autodiff.operators import CALL, OPERATORS, SELECT, SUM
+from pyomo_snopt.autodiff.ragged import Ints
 from pyomo_snopt.autodiff.tape import Tape
 from pyomo_snopt.compiler.graph import ModelGraph
 from pyomo_snopt.core.problem import Mask, Vector

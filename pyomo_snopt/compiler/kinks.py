@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from pyomo_snopt.autodiff import operators as op
-from pyomo_snopt.autodiff.arrays import offsets
+from pyomo_snopt.autodiff.ragged import offsets
 from pyomo_snopt.compiler.graph import ModelGraph
 
 _ABS = op.FUNCTIONS["abs"]

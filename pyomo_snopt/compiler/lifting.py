@@ -12,10 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import NO_INTS, Ints
 from pyomo_snopt.autodiff.gradients import Cuts, Gradients, OverBudget
 from pyomo_snopt.autodiff.hessian import DENSE_LIMIT, Pairs
 from pyomo_snopt.autodiff.operators import SUM
+from pyomo_snopt.autodiff.ragged import NO_INTS, Ints
 from pyomo_snopt.autodiff.tape import Graph
 from pyomo_snopt.compiler.graph import ExtraRow, Leaves, ModelGraph
 from pyomo_snopt.compiler.program import Schedule

@@ -17,9 +17,9 @@ from pyomo.common.numeric_types import native_types
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from pyomo_snopt.autodiff.arrays import NO_INTS, Ints, offsets
 from pyomo_snopt.autodiff.linearization import Linearization
 from pyomo_snopt.autodiff.operators import FIXED_POWER, OPERATORS, POWER
+from pyomo_snopt.autodiff.ragged import NO_INTS, Ints, offsets
 from pyomo_snopt.autodiff.tape import Graph
 from pyomo_snopt.compiler import readings
 from pyomo_snopt.compiler.compiled import CompiledModel

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.autodiff.arrays import COMPACT, Ints
 from pyomo_snopt.autodiff.evaluator import Evaluator
 from pyomo_snopt.autodiff.gradients import Gradients, GradientSweep
+from pyomo_snopt.autodiff.ragged import COMPACT, Ints
 from pyomo_snopt.autodiff.tape import ForwardSweep, Tape
 from pyomo_snopt.compiler.folding import Part
 from pyomo_snopt.core.problem import Vector

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.autodiff.arrays import COMPACT, NO_INTS, Ints, distinct, offsets, unflatten
 from pyomo_snopt.autodiff.gradients import Gradients
 from pyomo_snopt.autodiff.groups import CallGroup, OperatorGroup
 from pyomo_snopt.autodiff.hessian import Hessian, Pairs
+from pyomo_snopt.autodiff.ragged import COMPACT, NO_INTS, Ints, distinct, offsets, unflatten
 from pyomo_snopt.autodiff.tape import Tape
 from pyomo_snopt.compiler import lifting
 from pyomo_snopt.compiler.elements import Terms

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyomo_snopt.compat import serve
 from pyomo_snopt.compat.bridge import NAME_LENGTH
 from pyomo_snopt.compat.calls import PythonCall, integer
-from pyomo_snopt.compat.settings import TITLE, TITLE_LENGTH
+from pyomo_snopt.compat.setup_routines import TITLE, TITLE_LENGTH
 from pyomo_snopt.compat.units import PythonUnits
 
 Array = NDArray[Any]

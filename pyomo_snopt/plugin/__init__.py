@@ -1,7 +1,8 @@
-"""The solver classes for Pyomo's two interfaces, and the core that they share.
+"""The solver classes for Pyomo's two interfaces, `legacy` and `v2`.
 
-`legacy`, `v2` and `request` are imported along with Pyomo by every program that uses it, so they
-import numpy, scipy and the rest of this package only once a solve begins.
+A call of either goes through `arguments/`, `solving/` and `loading/`. The modules here and in
+`arguments/` are imported along with Pyomo by every program that uses it, so they import numpy,
+scipy and the rest of this package only once a solve begins.
 """
 
 from importlib import import_module

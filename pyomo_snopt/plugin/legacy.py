@@ -13,9 +13,8 @@ from pyomo.common.collections import Bunch
 from pyomo.common.errors import ApplicationError
 from pyomo.opt.base.solvers import OptSolver, SolverFactory
 
-from pyomo_snopt.plugin.option_text import options_from_text
-from pyomo_snopt.plugin.questions.methods import SensitivityMethods
-from pyomo_snopt.plugin.request import (
+from pyomo_snopt.plugin.arguments.option_text import options_from_text
+from pyomo_snopt.plugin.arguments.request import (
     DESCRIPTION,
     OWN_KEYWORDS,
     Request,
@@ -23,13 +22,14 @@ from pyomo_snopt.plugin.request import (
     checked_executor,
     checked_log_file,
 )
-from pyomo_snopt.reports.streams import guarded
+from pyomo_snopt.plugin.questions import SensitivityMethods
+from pyomo_snopt.reports.guarded import guarded
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from pyomo_snopt.plugin.results import SnoptResults
-    from pyomo_snopt.plugin.session import Session
+    from pyomo_snopt.plugin.loading.legacy_results import SnoptResults
+    from pyomo_snopt.plugin.solving.session import Session
 
 #: Keywords about the files that an executable solver reads and writes. We have no such files.
 _FILE_KEYWORDS = frozenset(
@@ -127,8 +127,8 @@ class SnoptSolver(SensitivityMethods, OptSolver):
         **keywords: Any,
     ) -> SnoptResults:
         """Solve `model`, or one of its blocks. docs/getting-started.md lists the keywords."""
-        from pyomo_snopt.plugin.results import deliver
-        from pyomo_snopt.plugin.session import Session
+        from pyomo_snopt.plugin.loading.legacy_results import deliver
+        from pyomo_snopt.plugin.solving.session import Session
 
         request = self._request(
             self._as_options("options", options),
@@ -150,7 +150,7 @@ class SnoptSolver(SensitivityMethods, OptSolver):
         results = deliver(
             model,
             outcome,
-            load=load_solutions,
+            should_load=load_solutions,
             suffixes=[suffixes] if isinstance(suffixes, str) else list(suffixes or ()),
             symbolic_labels=symbolic_solver_labels,
         )

@@ -12,8 +12,7 @@ from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, 
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 
-from pyomo_snopt.plugin.questions.methods import SensitivityMethods
-from pyomo_snopt.plugin.request import (
+from pyomo_snopt.plugin.arguments.request import (
     DESCRIPTION,
     OWN_KEYWORDS,
     Request,
@@ -21,10 +20,11 @@ from pyomo_snopt.plugin.request import (
     checked_executor,
     checked_log_file,
 )
+from pyomo_snopt.plugin.questions import SensitivityMethods
 
 if TYPE_CHECKING:
-    from pyomo_snopt.plugin.outcome import Outcome
-    from pyomo_snopt.plugin.session import Session
+    from pyomo_snopt.plugin.solving.outcome import Outcome
+    from pyomo_snopt.plugin.solving.session import Session
 
 
 def _configuration() -> SolverConfig:
@@ -77,7 +77,7 @@ class SnoptSolverV2(SensitivityMethods, SolverBase):
         from pyomo.common.timing import HierarchicalTimer
         from pyomo.core.staleflag import StaleFlagManager
 
-        from pyomo_snopt.plugin.session import Session
+        from pyomo_snopt.plugin.solving.session import Session
 
         began = datetime.datetime.now(datetime.timezone.utc)
         config = self.config(value=keywords, preserve_implicit=True)
@@ -110,7 +110,7 @@ class SnoptSolverV2(SensitivityMethods, SolverBase):
         )
 
     def _deliver(self, model: Any, outcome: Outcome, config: Any, **fields: Any) -> Any:
-        from pyomo_snopt.plugin.v2_results import deliver
+        from pyomo_snopt.plugin.loading.v2_results import deliver
 
         return deliver(model, outcome, config, **fields)
 
@@ -143,7 +143,7 @@ class LegacyWrapper(LegacySolverWrapper, _Relay):
     """The newer interface, as it appears in the usual factory."""
 
     def solve(self, model: Any, *arguments: Any, **keywords: Any) -> Any:
-        from pyomo_snopt.plugin.results import complete_wrapped
+        from pyomo_snopt.plugin.loading.legacy_results import complete_wrapped
 
         ours = keywords.keys() & {*OWN_KEYWORDS, "callback", "executor"}
         self._keywords = {name: keywords.pop(name) for name in ours}

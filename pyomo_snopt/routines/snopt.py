@@ -24,8 +24,8 @@ from pyomo_snopt.routines.call_a import ArgumentsA, CallA, survey
 from pyomo_snopt.routines.call_b import ArgumentsB, CallB
 from pyomo_snopt.routines.callbacks import UserFunction
 from pyomo_snopt.routines.jacobian import Jacobian
+from pyomo_snopt.routines.logs import Destination, Streams
 from pyomo_snopt.routines.results import Result, ResultA, ResultB
-from pyomo_snopt.routines.streams import Destination, Streams
 
 ResultT = TypeVar("ResultT", bound=Result)
 

@@ -1,10 +1,10 @@
 """Searches that solve one Problem many times, on either backend.
 
-    multistart, starts, optima   many starts, where they lie, and where they end
-    tree, nodes, branching       branch and bound, its nodes' solves, and its choice of an integer
-    linear                       what the linear rows imply for the bounds
-    pinned                       slopes that are infinite where a variable cannot move
-    local, log                   the single solves with their shared limits, and the lines for `tee`
+    multistart, sampling, optima   many starts, where they lie, and where they end
+    tree, nodes, branching         branch and bound, its nodes' solves, and its choice of an integer
+    propagation                    what the linear rows imply for the bounds
+    pinned                         slopes that are infinite where a variable cannot move
+    local, log                     the single solves with their shared limits, and the log
 
 A search minimizes a *cost*: the objective, negated if that is to be maximized.
 """

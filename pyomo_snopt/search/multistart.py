@@ -21,11 +21,11 @@ from pyomo_snopt.backends import Output
 from pyomo_snopt.core.info import Info, describe
 from pyomo_snopt.core.problem import Problem, Solution, Start, Vector
 from pyomo_snopt.options import Options
-from pyomo_snopt.search import starts
-from pyomo_snopt.search.linear import LinearRows
+from pyomo_snopt.search import sampling
 from pyomo_snopt.search.local import SOLVED, Halt, LocalSolver, Result
 from pyomo_snopt.search.log import figure
 from pyomo_snopt.search.optima import Optima
+from pyomo_snopt.search.propagation import LinearRows
 
 #: A later start gets this many times the first one's major iterations, and at least so many.
 PATIENCE, LEAST_ITERATIONS = 3, 150
@@ -85,8 +85,8 @@ class Multistart:
         tolerance = self._local.options.get("Minor feasibility tolerance")
         lower, upper = LinearRows(problem, np.zeros(n, bool), tolerance).implied(*bounds) or bounds
         known = [self._start.x[:n], *[first.x[:n]] * self._local.is_feasible(problem, first)]
-        sizes = self._optima.sizes = starts.typical_sizes(lower, upper, *known)
-        return starts.spread(lower, upper, sizes, self._local.options.get("Random seed"))
+        sizes = self._optima.sizes = sampling.typical_sizes(lower, upper, *known)
+        return sampling.spread(lower, upper, sizes, self._local.options.get("Random seed"))
 
     def _parcel(self, executor: Executor | None) -> bytes | None:
         """Each start unpacks its own copy, since the functions keep the last point's values."""

@@ -14,11 +14,11 @@ import numpy as np
 
 from pyomo_snopt.core.info import Info, exit_code
 from pyomo_snopt.core.problem import Indices, Problem, Solution, Start, Vector
-from pyomo_snopt.search import starts
+from pyomo_snopt.search import sampling
 from pyomo_snopt.search.branching import DOWN, UP, Branch
-from pyomo_snopt.search.linear import LinearRows
 from pyomo_snopt.search.local import SOLVED, LocalSolver, with_bounds
 from pyomo_snopt.search.pinned import with_pinned
+from pyomo_snopt.search.propagation import LinearRows
 
 #: A value this near to an integer is taken for it.
 NEARLY_INTEGER = 1e-5
@@ -136,8 +136,8 @@ class Relaxations:
     def retried_root(self, problem: Problem, first: Solution) -> Solution:
         """Return the first optimum from a few random starts, or else `first`."""
         n, seed = problem.n, self._local.options.get("Random seed")
-        sizes = starts.typical_sizes(*self._bounds, self._users_start.x[:n])
-        for x in islice(starts.spread(*self._bounds, sizes, seed), ROOT_RETRIES):
+        sizes = sampling.typical_sizes(*self._bounds, self._users_start.x[:n])
+        for x in islice(sampling.spread(*self._bounds, sizes, seed), ROOT_RETRIES):
             if (solution := self.solve(problem, Start(x))).info in USABLE:
                 return solution
         return first

@@ -12,8 +12,8 @@ from pyomo_snopt.compiler.parametric import solved_values
 from pyomo_snopt.core.info import Info
 from pyomo_snopt.core.problem import Indices, Problem, Solution, Vector
 from pyomo_snopt.sensitivity.conditions import Conditions
-from pyomo_snopt.sensitivity.linear import random_block
 from pyomo_snopt.sensitivity.optimum import listed
+from pyomo_snopt.sensitivity.saddle_point import random_block
 
 #: A backend may report a row's slack in place of its value, which differ within a tolerance.
 _SAME_RESULT = 1e-4

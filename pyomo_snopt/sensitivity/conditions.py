@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pyomo_snopt.autodiff.arrays import NO_INTS
 from pyomo_snopt.autodiff.linearization import product
+from pyomo_snopt.autodiff.ragged import NO_INTS
 from pyomo_snopt.core.problem import Indices, Problem, Vector
 
 

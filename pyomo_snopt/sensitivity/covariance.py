@@ -18,9 +18,9 @@ from pyomo_snopt.sensitivity.curvature import (
 )
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.gauss_newton import gauss_newton_system
-from pyomo_snopt.sensitivity.linear import SaddleSystem
 from pyomo_snopt.sensitivity.optimum import flat_variables
 from pyomo_snopt.sensitivity.residuals import read_residuals
+from pyomo_snopt.sensitivity.saddle_point import SaddleSystem
 
 _HESSIANS = ("gauss-newton", "exact")
 #: The largest null space whose dimension is counted.

@@ -11,10 +11,15 @@ from pyomo_snopt.compiler.members import members
 from pyomo_snopt.core.problem import Indices, Mask, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
-from pyomo_snopt.sensitivity.linear import SaddleSystem, column_blocks, random_block, unit_columns
 from pyomo_snopt.sensitivity.names import label
 from pyomo_snopt.sensitivity.optimum import CANCELLED, dependent_members
 from pyomo_snopt.sensitivity.response import respond, stands_out, with_yardsticks
+from pyomo_snopt.sensitivity.saddle_point import (
+    SaddleSystem,
+    column_blocks,
+    random_block,
+    unit_columns,
+)
 
 
 def reduced_hessian(analysis: Analysis, variables: Any) -> Vector:

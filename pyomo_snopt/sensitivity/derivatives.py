@@ -18,9 +18,9 @@ from pyomo_snopt.compiler.parametric import Parametric
 from pyomo_snopt.core.problem import Mask, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
-from pyomo_snopt.sensitivity.linear import column_blocks, unit_columns
 from pyomo_snopt.sensitivity.names import label, labels
 from pyomo_snopt.sensitivity.response import Response, check_parameters, stands_out, with_yardsticks
+from pyomo_snopt.sensitivity.saddle_point import column_blocks, unit_columns
 
 
 def sensitivities(analysis: Analysis, of: Any, wrt: Any) -> Vector:

@@ -16,9 +16,9 @@ from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.derivatives import is_constraint, row_of
 from pyomo_snopt.sensitivity.errors import SensitivityError
-from pyomo_snopt.sensitivity.linear import random_block, row_norms
 from pyomo_snopt.sensitivity.perturbations import read_changes
 from pyomo_snopt.sensitivity.response import Response
+from pyomo_snopt.sensitivity.saddle_point import random_block, row_norms
 
 
 class Change(NamedTuple):

@@ -11,8 +11,8 @@ from scipy import linalg, sparse
 
 from pyomo_snopt.core.problem import Indices, Mask, Vector
 from pyomo_snopt.sensitivity.conditions import saddle_matrix
-from pyomo_snopt.sensitivity.linear import SaddleSystem
 from pyomo_snopt.sensitivity.optimum import flat_variables
+from pyomo_snopt.sensitivity.saddle_point import SaddleSystem
 
 #: The most columns that are made orthogonal, and thereby dense.
 _MOST_COLUMNS = 64

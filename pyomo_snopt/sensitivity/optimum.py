@@ -20,7 +20,7 @@ from pyomo_snopt.core.arrays import max_at
 from pyomo_snopt.core.problem import Indices, Mask, Problem, Solution, Vector
 from pyomo_snopt.sensitivity.conditions import Conditions, saddle_matrix
 from pyomo_snopt.sensitivity.errors import SensitivityError
-from pyomo_snopt.sensitivity.linear import SaddleSystem, random_block, row_norms
+from pyomo_snopt.sensitivity.saddle_point import SaddleSystem, random_block, row_norms
 
 #: The fraction by which the terms of each condition are blurred.
 _BLUR = 1e-10

@@ -15,9 +15,9 @@ from pyomo_snopt.compiler.errors import quoted
 from pyomo_snopt.core.problem import Mask, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
-from pyomo_snopt.sensitivity.linear import SaddleSystem, random_block, row_norms
 from pyomo_snopt.sensitivity.names import label
 from pyomo_snopt.sensitivity.optimum import CANCELLED
+from pyomo_snopt.sensitivity.saddle_point import SaddleSystem, random_block, row_norms
 
 
 def respond(

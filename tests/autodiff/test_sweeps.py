@@ -4,11 +4,11 @@ import pytest
 from pyomo_snopt.autodiff import hessian as hessian_module
 from pyomo_snopt.autodiff import kernels
 from pyomo_snopt.autodiff import tape as tape_module
-from pyomo_snopt.autodiff.arrays import distinct, spans
 from pyomo_snopt.autodiff.evaluator import Evaluator
 from pyomo_snopt.autodiff.gradients import Gradients, OverBudget
 from pyomo_snopt.autodiff.hessian import Hessian, Pairs
 from pyomo_snopt.autodiff.operators import FUNCTIONS, OPERATORS, PRODUCT, SUM
+from pyomo_snopt.autodiff.ragged import distinct, spans
 from pyomo_snopt.autodiff.tape import Graph, Tape
 
 

@@ -7,11 +7,11 @@ from pyomo_snopt import engine
 from pyomo_snopt.backends import Output
 from pyomo_snopt.backends.python import PythonBackend
 from pyomo_snopt.backends.run import run
-from pyomo_snopt.backends.settings import engine_settings
 from pyomo_snopt.compiler import compile_model
 from pyomo_snopt.core.problem import Start
 from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.options import Options
+from pyomo_snopt.options.engine_settings import engine_settings
 from pyomo_snopt.options.table import FULL_MEMORY_LIMIT
 from tests.routines.problems import HS71, pyomo_model
 

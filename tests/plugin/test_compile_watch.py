@@ -7,7 +7,7 @@ import pytest
 from pyomo.version import version_info
 
 from pyomo_snopt.compiler import ModelCache
-from pyomo_snopt.plugin import compile_watch
+from pyomo_snopt.plugin.solving import compile_watch
 
 
 def wide(count=9000):

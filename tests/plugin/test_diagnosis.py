@@ -9,8 +9,8 @@ import pyomo.kernel as pmo
 import pytest
 
 from pyomo_snopt import SolveError, Stop
-from pyomo_snopt.plugin.exits import Exit, classify
-from pyomo_snopt.plugin.ipopt import acceptable
+from pyomo_snopt.core.exits import Exit, classify
+from pyomo_snopt.plugin.ipopt_options import acceptable
 from tests.plugin import models
 from tests.plugin.models import close, hs71, rosenbrock, values
 

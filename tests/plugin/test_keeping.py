@@ -11,7 +11,7 @@ import pytest
 
 from pyomo_snopt.basis.files import OUTPUTS
 from pyomo_snopt.plugin import has_v2
-from pyomo_snopt.plugin.option_text import options_from_text
+from pyomo_snopt.plugin.arguments.option_text import options_from_text
 from tests.plugin.models import HS71_X, close, hs71, values
 
 NAMES = ["snopt", *(["snopt_v2"] if has_v2() else [])]

@@ -8,8 +8,8 @@ import pyomo.kernel as pmo
 import pytest
 from pyomo.version import version_info
 
-from pyomo_snopt.plugin.findings import Remedy
-from pyomo_snopt.plugin.remedies import RemedySearch
+from pyomo_snopt.plugin.diagnosis.findings import Remedy
+from pyomo_snopt.plugin.diagnosis.remedies import RemedySearch
 from tests.benchmarks import culprits
 from tests.plugin import models
 from tests.plugin.models import close

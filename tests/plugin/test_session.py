@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_snopt.core.problem import AT_LOWER
-from pyomo_snopt.plugin.ipopt import acceptable
+from pyomo_snopt.plugin.ipopt_options import acceptable
 from tests.plugin.models import HS71_X, close, hs71, importing, values
 
 N = 6

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_snopt.core.problem import AT_LOWER, AT_UPPER
-from pyomo_snopt.plugin.ipopt import acceptable
+from pyomo_snopt.plugin.ipopt_options import acceptable
 from tests.plugin.models import HS71_DUALS, HS71_X, close, hs71, importing, values
 
 SENSES = pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize], ids=str)

@@ -4,8 +4,8 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_snopt import OptionError, SpecsWarning
-from pyomo_snopt.plugin.request import Request
-from pyomo_snopt.plugin.translation import translate
+from pyomo_snopt.plugin.arguments.request import Request
+from pyomo_snopt.plugin.solving.translation import translate
 from tests.plugin.models import HS71_X, close, hs71, rosenbrock, values
 
 

@@ -12,7 +12,7 @@ from pyomo_snopt.compiler import compile_model
 from pyomo_snopt.core.problem import Problem, Start
 from pyomo_snopt.options import Options
 from pyomo_snopt.search import LocalSolver, SearchLog, search
-from pyomo_snopt.search.linear import LinearRows
+from pyomo_snopt.search.propagation import LinearRows
 from tests.plugin.models import close
 from tests.search.models import DISC_GAIN, disc
 

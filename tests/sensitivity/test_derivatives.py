@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
 
-from pyomo_snopt.sensitivity import linear
+from pyomo_snopt.sensitivity import saddle_point
 from tests.plugin.processes import ROOT
 from tests.sensitivity.models import TIGHT, close, model, random_model
 
@@ -176,7 +176,7 @@ def test_a_domain_that_is_tighter_than_the_params_bound(solver):
 
 
 def test_order_repeats_slices_and_constants(solver, monkeypatch):
-    monkeypatch.setattr(linear, "_BLOCK", 1)
+    monkeypatch.setattr(saddle_point, "_BLOCK", 1)
     m = model("held")
     m.held.fix(2)
     m.p = pyo.Param([3, 1, 2], mutable=True, initialize=1.0)
@@ -230,9 +230,9 @@ def test_the_newer_interface(backend, name):
 
 
 def test_all_questions_share_one_factorization(solver, monkeypatch):
-    m, calls, factor = random_model(1), [], linear.splu
+    m, calls, factor = random_model(1), [], saddle_point.splu
     solver.solve(m)
-    monkeypatch.setattr(linear, "splu", lambda *a, **k: calls.append(1) or factor(*a, **k))
+    monkeypatch.setattr(saddle_point, "splu", lambda *a, **k: calls.append(1) or factor(*a, **k))
     solver.sensitivities(m, m.v, m.p)
     solver.sensitivities(m, m.goal, m.p)
     solver.estimate(m, [(m.held, m.held.value + 1e-4)])

@@ -8,7 +8,7 @@ import pytest
 from pyomo.core.expr import replace_expressions
 
 from pyomo_snopt import SensitivityError, SensitivityWarning
-from pyomo_snopt.sensitivity import linear
+from pyomo_snopt.sensitivity import saddle_point
 from tests.sensitivity.models import close, model
 
 TIMES, READINGS = [0, 1, 2, 3, 4, 5], [1.1, 2.8, 5.15, 7.0, 8.9, 11.05]
@@ -160,7 +160,7 @@ def test_a_quadratic_in_calendar_years_is_identified():
 
 
 def test_standard_errors_form_no_covariance(monkeypatch):
-    monkeypatch.setattr(linear, "_BLOCK", 1 << 14)
+    monkeypatch.setattr(saddle_point, "_BLOCK", 1 << 14)
     (m, _), solver = trend(np.linspace(0, 1, 600), 1), pyo.SolverFactory("snopt")
     solver.solve(m)
     expected = np.sqrt(solver.covariance(m, m.y).diagonal())

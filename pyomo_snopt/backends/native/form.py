@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pyomo_snopt.backends.protocol import LibraryError
+from pyomo_snopt.core.errors import LibraryError
 from pyomo_snopt.core.problem import AT_LOWER, BASIC, Indices, Problem, Vector
 
 LARGEST_INTEGER = int(np.iinfo(np.int32).max)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from pyomo_snopt import __version__
 from pyomo_snopt.backends.native.abi import Binary, text
+from pyomo_snopt.core.version import __version__
 
 COMPAT_NAME = "libsnopt7_compat"
 #: How its title starts.

@@ -15,7 +15,7 @@ from typing import Any
 from pyomo_snopt.backends.native import trial
 from pyomo_snopt.backends.native.abi import Binary
 from pyomo_snopt.backends.native.library import FILE_OPENERS, Library, Traits
-from pyomo_snopt.backends.protocol import LibraryError
+from pyomo_snopt.core.errors import LibraryError
 
 TRIAL_SECONDS = 120
 

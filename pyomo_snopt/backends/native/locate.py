@@ -8,10 +8,10 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from pyomo_snopt.backends import LIBRARY_VARIABLE
 from pyomo_snopt.backends.native import loader
 from pyomo_snopt.backends.native.library import COMPAT_NAME
-from pyomo_snopt.backends.protocol import LibraryError
+from pyomo_snopt.core.environment import LIBRARY_VARIABLE
+from pyomo_snopt.core.errors import LibraryError
 
 if sys.platform == "win32":
     _FILE_PATTERNS = ("snopt7.dll", "libsnopt7.dll")

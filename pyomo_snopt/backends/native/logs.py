@@ -16,7 +16,7 @@ from typing import TextIO
 from pyomo_snopt.backends.native.abi import integer, text
 from pyomo_snopt.backends.native.library import Library
 from pyomo_snopt.backends.native.work_arrays import WorkArrays
-from pyomo_snopt.backends.protocol import LibraryError
+from pyomo_snopt.core.errors import LibraryError
 from pyomo_snopt.reports.output import Output
 
 # Every problem goes to snOptC, but the exit lines name the routine that the user called.

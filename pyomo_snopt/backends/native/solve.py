@@ -21,13 +21,13 @@ from pyomo_snopt.backends.native.form import Form
 from pyomo_snopt.backends.native.library import Library
 from pyomo_snopt.backends.native.logs import Logs
 from pyomo_snopt.backends.native.vetting import Errors, errors_at, has_infeasible_linear_rows
-from pyomo_snopt.backends.settings import engine_settings
 from pyomo_snopt.core.info import Info, describe, exit_code
 from pyomo_snopt.core.problem import Monitor, Problem, Solution, Start, Vector
 from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.derivatives.differences import with_differences
 from pyomo_snopt.derivatives.verification import needs_verifying
 from pyomo_snopt.options import Options
+from pyomo_snopt.options.engine_settings import engine_settings
 from pyomo_snopt.reports.output import Output
 
 FEASIBILITY = ("Major feasibility tolerance", "Minor feasibility tolerance")

@@ -23,7 +23,7 @@ from pyomo_snopt.backends.native.form import Form
 from pyomo_snopt.backends.native.library import Library, Traits, read_title
 from pyomo_snopt.backends.native.logs import Logs
 from pyomo_snopt.backends.native.work_arrays import RESERVED
-from pyomo_snopt.backends.protocol import LibraryError
+from pyomo_snopt.core.errors import LibraryError
 from pyomo_snopt.core.info import Info, describe
 from pyomo_snopt.core.problem import Functions, Problem, Vector
 from pyomo_snopt.reports.output import Output

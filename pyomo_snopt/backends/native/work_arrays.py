@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pyomo_snopt.backends.native.abi import Binary, integer, text
 from pyomo_snopt.backends.native.form import LARGEST_INTEGER
-from pyomo_snopt.backends.protocol import LibraryError
+from pyomo_snopt.core.errors import LibraryError
 
 #: Each array's leading entries, which hold the options. SNOPT crashes on a shorter array.
 RESERVED = 500

@@ -1,1 +1,1 @@
-"""Standing in for Ipopt: its names in Pyomo's factories, its options, and its files."""
+"""Our solvers under the names of Ipopt and sIPOPT, and `replace_ipopt`, which puts them there."""

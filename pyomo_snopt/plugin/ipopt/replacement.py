@@ -96,7 +96,7 @@ def _take_names() -> None:
 def _take_sensitivity_tools() -> None:
     from pyomo.opt import SolverFactory
 
-    from pyomo_snopt.plugin.questions.sipopt import AsIpoptSens
+    from pyomo_snopt.plugin.ipopt.sipopt import AsIpoptSens
 
     _take(SolverFactory, "ipopt_sens", AsIpoptSens)
     if _INVERSE_HESSIAN in sys.modules:
@@ -107,7 +107,7 @@ def _take_sensitivity_tools() -> None:
 
 
 def _take_inverse_hessian() -> None:
-    from pyomo_snopt.plugin.questions.sipopt import inv_reduced_hessian_barrier as ours
+    from pyomo_snopt.plugin.ipopt.sipopt import inv_reduced_hessian_barrier as ours
 
     module, name = sys.modules[_INVERSE_HESSIAN], ours.__name__
     with _lock:

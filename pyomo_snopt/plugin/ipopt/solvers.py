@@ -6,8 +6,8 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+from pyomo_snopt.plugin.arguments.request import OWN_KEYWORDS, Request
 from pyomo_snopt.plugin.legacy import SnoptSolver
-from pyomo_snopt.plugin.request import OWN_KEYWORDS, Request
 
 #: The Ipopt whose options we follow. Callers compare it to choose among them.
 IPOPT_VERSION = (3, 14, 0)

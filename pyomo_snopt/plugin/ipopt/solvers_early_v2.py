@@ -15,8 +15,8 @@ from typing import Any
 from pyomo.common.collections import ComponentMap
 from pyomo.version import version_info
 
+from pyomo_snopt.plugin.arguments.request import Request
 from pyomo_snopt.plugin.ipopt.solvers import IPOPT_VERSION
-from pyomo_snopt.plugin.request import Request
 
 _HAS_FOLDERS = version_info[:3] >= (6, 9, 2)
 
@@ -47,11 +47,11 @@ class _Loader:
         self._outcome = outcome
 
     def point(self, *suffixes: str) -> Any:
-        from pyomo_snopt.plugin.point import Point
+        from pyomo_snopt.plugin.loading.point import ModelPoint
 
         if self._outcome.solution is None or not self._outcome.exit.has_point:
             raise RuntimeError(f"There is no solution to load. {self._outcome.message()}")
-        return Point.of(self._outcome.compiled, self._outcome.solution, suffixes)
+        return ModelPoint.of(self._outcome.compiled, self._outcome.solution, suffixes)
 
     def load_vars(self, vars_to_load: Iterable[Any] | None = None) -> None:
         for variable, value in self.get_primals(vars_to_load).items():
@@ -92,8 +92,9 @@ class AsEarlyIpoptV2(_Ipopt):
         return True
 
     def solve(self, model: Any, **keywords: Any) -> Any:
-        from pyomo_snopt.plugin.session import Session
-        from pyomo_snopt.plugin.suffixes import import_suffixes
+        from pyomo_snopt.plugin.loading.load import set_suffixes, set_variables
+        from pyomo_snopt.plugin.solving.session import Session
+        from pyomo_snopt.plugin.solving.suffixes import import_suffixes
 
         config, log = self.config(value=keywords, preserve_implicit=True), io.StringIO()
         request = Request.from_layers([config.solver_options])
@@ -113,7 +114,9 @@ class AsEarlyIpoptV2(_Ipopt):
             raise error
         if config.load_solutions:
             suffixes = import_suffixes(model)
-            results.solution_loader.point(*suffixes).load(suffixes)
+            point = results.solution_loader.point(*suffixes)
+            set_variables(point)
+            set_suffixes(point, suffixes)
         return results
 
 

@@ -9,8 +9,8 @@ from pyomo.common.config import ConfigValue
 from pyomo.common.fileutils import Executable
 from pyomo.contrib.solver.solvers.ipopt import ipopt_command_line_options
 
+from pyomo_snopt.plugin.arguments.request import Request
 from pyomo_snopt.plugin.ipopt.solvers import IPOPT_VERSION
-from pyomo_snopt.plugin.request import Request
 from pyomo_snopt.plugin.v2 import LegacyWrapper, SnoptSolverV2
 
 

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_snopt import OptionError
-from pyomo_snopt.plugin.ipopt.option_file import read_option_file
+from pyomo_snopt.plugin.ipopt_options.option_file import read_option_file
 from tests.plugin.ipopt.test_replacement import needs_v2
 from tests.plugin.models import hs71, linear_conflict, rosenbrock
 

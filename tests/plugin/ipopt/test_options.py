@@ -9,9 +9,9 @@ import pytest
 
 from pyomo_snopt import OptionError, SpecsWarning
 from pyomo_snopt.backends.python import PythonBackend
-from pyomo_snopt.plugin.ipopt import processor_time
-from pyomo_snopt.plugin.request import Request
-from pyomo_snopt.plugin.translation import translate
+from pyomo_snopt.plugin.arguments.request import Request
+from pyomo_snopt.plugin.ipopt_options import processor_time
+from pyomo_snopt.plugin.solving.translation import translate
 from tests.plugin.models import HS71_X, close, hs71, values
 
 

@@ -14,7 +14,16 @@ from pyomo_snopt.backends.protocol import Backend
 from pyomo_snopt.basis.files import INPUTS, OUTPUTS, SolveFiles, Units
 from pyomo_snopt.core.arrays import EPSILON
 from pyomo_snopt.core.info import Info
-from pyomo_snopt.core.problem import Monitor, Problem, Solution, Start
+from pyomo_snopt.core.problem import (
+    AT_LOWER,
+    AT_UPPER,
+    SUPERBASIC,
+    Indices,
+    Monitor,
+    Problem,
+    Solution,
+    Start,
+)
 from pyomo_snopt.core.signals import Stop, Undefined
 from pyomo_snopt.derivatives.verification import DerivativeCheck
 from pyomo_snopt.options import Options
@@ -134,3 +143,10 @@ def redirected(
     ):
         summary_stream = None
     return replace(output, print_stream=print_stream, summary_stream=summary_stream)
+
+
+def warm_states(backend: Backend, solution: Solution) -> Indices:
+    """Return `hs` for a warm start. Our engine needs only the active set, which is cheaper."""
+    if backend.name != "python":
+        return solution.hs
+    return np.array([SUPERBASIC, AT_UPPER, AT_LOWER], np.int8)[solution.active]

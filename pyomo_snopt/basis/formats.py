@@ -198,7 +198,7 @@ def parse_named(text: Iterable[str], problem: Problem) -> Basis:
         raise BasisFileError("it has no NAME line, so it is not a Punch or Dump file")
     number, line = _next(lines, "before ENDATA")
     while line.split()[0].upper() != "ENDATA":
-        # Reading ahead blames the cut, and not the half line that it left.
+        # Read ahead, so that a truncated file is reported as such and not as a bad last line.
         following = _next(lines, "before ENDATA")
         key, *fields = line.split()
         if not key.startswith("*"):

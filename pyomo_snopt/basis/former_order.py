@@ -21,7 +21,7 @@ _SAME_OBJECTIVE = 1e-9
 
 
 def in_todays_order(problem: Problem, start: Start, basis: Basis) -> Basis:
-    """Return the one reading of the file's positions that its numbers bear out."""
+    """Return the basis in the one order that the file's values agree with."""
     if problem.former_positions is None or not basis.may_have_former_order:
         return basis
     positions = problem.former_positions()

@@ -73,7 +73,7 @@ def solve(
         info = Info.BASIS_FILE_MISMATCH if is_basis else Info.INVALID_INPUT
         raise Refusal(info, str(error)) from None
 
-    if monitor and _earns_last_call(solution):
+    if monitor and _gets_last_call(solution):
         # pyOptSparse ignores the call with nState 2, and keeps the values of the one before.
         for callback, x in user_points(solution.x):
             callback.return_to(x)
@@ -96,11 +96,11 @@ def solve(
 
 
 def last_call(solution: Solution, user_points: UserPoints) -> None:
-    if _earns_last_call(solution):
+    if _gets_last_call(solution):
         for callback, x in user_points(solution.x):
             callback.finish(x, solution.info)
 
 
-def _earns_last_call(solution: Solution) -> bool:
+def _gets_last_call(solution: Solution) -> bool:
     """An optimal, infeasible, unbounded, limited or stalled solve does: nState 2 to 6."""
     return solution.info < 50

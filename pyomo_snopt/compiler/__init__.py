@@ -2,7 +2,7 @@
 
 `components` finds what the model holds, and `walk` reads its expressions, once, into a graph.
 `folding` and `structure` derive from the graph all that does not depend on the model's numbers:
-which rows and columns are linear, their order, and the derivative maps. `compiled` then pours in
+which rows and columns are linear, their order, and the derivative maps. `compiled` then fills in
 the current Params and bounds, which is all that `cache` repeats for a model that kept its form.
 """
 

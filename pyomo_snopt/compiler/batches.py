@@ -243,7 +243,7 @@ class BatchReader(ExpressionReader):
             result[~is_own] = self._remembered(_select(objects, ~is_own), self._other_variables)
             places = places[is_own]
         if len(new := places[known[places] == 0]):
-            # Of the copies of a place, only one finds its own mark.
+            # Drop repeats without sorting: of equal places, only the last write survives.
             marks = known[new] = np.arange(len(new))
             new = new[known[new] == marks]
             known[new] = self.many_leaves(self.declared.is_fixed[new])

@@ -33,7 +33,7 @@ _ATTRIBUTE = "_pyomo_snopt_compiled"
 class ModelCache:
     """Compiles models, and is much quicker on one that it has met before.
 
-    What it remembers hangs on the model, under a weak reference to the cache, and goes when either
+    What it remembers lives on the model, under a weak reference to the cache, and goes when either
     does. Held here it would keep the model alive, since a component's rule can refer to its model.
     """
 

@@ -81,8 +81,17 @@ def active_blocks(model: Any) -> list[Any]:
     return list(model.block_data_objects(active=True))
 
 
+def top_block(component: Any) -> Any:
+    """Return the model that holds a component or block, in either of Pyomo's layers."""
+    while True:
+        is_kernel = not hasattr(component, "parent_block")
+        if (parent := component.parent if is_kernel else component.parent_block()) is None:
+            return component
+        component = parent
+
+
 def active_suffixes(block: Any) -> list[Any]:
-    """Return the block's own."""
+    """Return the active Suffixes of the block itself, without those of its sub-blocks."""
     if isinstance(block, kernel.ICategorizedObject):
         return list(block.component_objects(Suffix, active=True, descend_into=False))
     return [suffix for suffix in slots.components(block, Suffix) if suffix.active]

@@ -17,11 +17,14 @@ from pyomo_snopt.core.arrays import EPSILON
 from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.derivatives.noise import Slopes, Steps, fit_steps, measure_noise, reach_within
 
-#: An argument is small below this. Its step is divided by the second figure, so many times at most.
-_SMALL, _SHORTENING, _SHORTENINGS = 1e-2, 100.0, 7
-#: A step is too long if the second difference exceeds these shares of the first and of the values,
-#: in units of the relative step.
-_BENT, _VISIBLE = 5.0, 0.1
+#: The step for an argument below this may be shortened.
+_SMALL = 1e-2
+#: It is divided by this factor each time.
+_SHORTENING = 100.0
+_MOST_SHORTENINGS = 7
+#: A step is too long if the second difference exceeds the relative step times both
+#: _OF_FIRST * |first difference| and _OF_VALUE * |value|.
+_OF_FIRST, _OF_VALUE = 5.0, 0.1
 
 
 def difference_quotients(
@@ -48,10 +51,10 @@ def difference_quotients(
         step = min(relative * max(1.0, size), max(below, above) / 2)
         if step <= 0:  # Equal bounds: the derivative cannot matter.
             continue
-        for _ in range(1 + _SHORTENINGS):
+        for _ in range(1 + _MOST_SHORTENINGS):
             first, second = _differences(moved, center, step, below, above)
             row[:] = first / step
-            allowed = relative * np.maximum(_BENT * np.abs(first), _VISIBLE * np.abs(center))
+            allowed = relative * np.maximum(_OF_FIRST * np.abs(first), _OF_VALUE * np.abs(center))
             if size >= _SMALL or step <= relative * size or not (np.abs(second) > allowed).any():
                 break
             step = max(step / _SHORTENING, relative * size)
@@ -86,7 +89,7 @@ def fitted_steps(
             found[:, k] = first / steps[k], second / steps[k] ** 2, 1 / steps[k]
         return Slopes(*found)
 
-    # A line of the usual length could cross all that a small argument does, and pass for noise.
+    # Over the usual length, the true variation in a small argument would be taken for noise.
     lengths = np.where((own != 0) & (np.abs(own) < _SMALL), np.abs(own), scales)
     reach = reach_within(own, lengths, own - below, own + above)
     noise = measure_noise(at, own, center, reach, np.ones(1, bool), precision**0.5)

@@ -1,7 +1,7 @@
 """Reads Pyomo expressions into a graph, one node at a time.
 
 This is plain recursion with one handler per node type, because Pyomo's own visitors cost more per
-node before they do any work. The busy handlers spell out `read`, to save a call. Each records its
+node before they do any work. The commonest handlers inline `read`, to save a call. Each records its
 own node by id, so a shared subexpression is read once whether or not it has a name.
 """
 

@@ -73,7 +73,7 @@ class _Search:
         code, arguments = self._codes[node], self._arguments(node)
         if code == op.PRODUCT or (code == op.SUM and len(arguments) == 1):
             return sum(self._order(argument, zero, depth - 1) for argument in arguments)
-        if code == op.FIXED_POWER:  # A Param may change, so it earns nothing as an exponent.
+        if code == op.FIXED_POWER:  # A Param may change, so as an exponent it cannot remove a kink.
             exponent = self._numbers.get(arguments[1], 0.0)
         else:
             exponent = _EXPONENTS.get(code, 0.0)

@@ -1,4 +1,4 @@
-"""Keeps derivatives in proportion to the model, by naming long sums.
+"""Keeps derivatives in proportion to the model, by giving long sums variables of their own.
 
 f(x1 + ... + xn) has n * n second derivatives. With an auxiliary variable y and the row
 x1 + ... + xn - y = 0, the same problem has one. This is done only where the derivatives would

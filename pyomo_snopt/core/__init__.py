@@ -1,1 +1,1 @@
-"""What every layer shares: Problem and Solution, settings, INFO codes, signals, array helpers."""
+"""What every layer shares: Problem and Solution, INFO codes, errors and small helpers."""

@@ -16,7 +16,7 @@ def largest(vector: Vector) -> float:
 
 
 def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector:
-    """`np.clip` without its overhead, which rules on small problems."""
+    """`np.clip` without its overhead, which dominates on small problems."""
     return np.minimum(np.maximum(values, lower), upper)
 
 

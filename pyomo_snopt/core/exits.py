@@ -1,4 +1,4 @@
-"""The kinds of exit that SNOPT's INFO codes fall into, as far as a Pyomo user is concerned."""
+"""The kinds of exit that SNOPT's INFO codes fall into, as far as a caller is concerned."""
 
 from enum import Enum, auto
 

@@ -26,7 +26,7 @@ from pyomo_snopt.derivatives.wrapper import Wrapper
 from pyomo_snopt.options import Options
 
 #: Multiples of the usual step to try in turn when the functions are undefined there.
-_RETREATS = (1.0, -1.0, 1e-2, -1e-2)
+_RETRY_FACTORS = (1.0, -1.0, 1e-2, -1e-2)
 #: A variable whose typical size is below this gets steps in proportion to it.
 _SMALL = 1e-2
 #: The central interval for functions without noise.
@@ -91,7 +91,7 @@ class Differencer:
         """Return the group's entries at x, where `values` holds fCon and then fObj."""
         usual = (interval * self.scales(x))[group.columns]
         attempts = [(1.0, True)] if central else []
-        for factor, two_sided in attempts + [(factor, False) for factor in _RETREATS]:
+        for factor, two_sided in attempts + [(factor, False) for factor in _RETRY_FACTORS]:
             steps = self._steps(x, group.columns, factor * usual, central, two_sided)
             with suppress(Undefined):
                 return _slopes([self._move(x, values, group, step) for step in steps])
@@ -125,16 +125,16 @@ class Differencer:
 def _slopes(moves: list[tuple[Vector, Vector]]) -> Slopes:
     (a, change_a), (b, change_b) = moves[0], moves[-1]
     with np.errstate(all="ignore"):
-        slope, bend, gain = change_b / b, np.zeros(len(b)), 2 / np.abs(b)
+        slope, second, gain = change_b / b, np.zeros(len(b)), 2 / np.abs(b)
         if len(moves) == 2:
             parabola = (b * (change_a / a) - a * slope) / (b - a)
             fits = np.isfinite(parabola)
-            bend = np.where(fits, 2 * (slope - parabola) / b, 0.0)
+            second = np.where(fits, 2 * (slope - parabola) / b, 0.0)
             weights = b / (a * (b - a)), -a / (b * (b - a))
             gain = np.where(fits, sum(map(np.abs, (*weights, sum(weights)))), gain)
             slope = np.where(fits, parabola, slope)
     # Bounds a few units in the last place apart leave no step at all.
-    return Slopes(np.where(b == 0.0, 0.0, slope), bend, np.where(b == 0.0, 0.0, gain))
+    return Slopes(np.where(b == 0.0, 0.0, slope), second, np.where(b == 0.0, 0.0, gain))
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,8 +214,8 @@ class DifferencedFunctions(Wrapper):
             slopes = estimate(interval, central=False)
             truncation = interval * np.abs(slopes.first)
             # A function that no step changes may be rounded to a few digits.
-            is_still = np.bincount(rows, slopes.first != 0, len(values)) == 0
-            is_forward = self._steps is not None or not is_still[rows[slopes.gain > 0]].any()
+            is_constant = np.bincount(rows, slopes.first != 0, len(values)) == 0
+            is_forward = self._steps is not None or not is_constant[rows[slopes.gain > 0]].any()
         is_fitted_here = not is_forward and self._steps is None
         if is_fitted_here:
             self._steps = self._fit(x, values, missing)

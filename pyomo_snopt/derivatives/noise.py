@@ -1,6 +1,6 @@
 """Measures the noise in functions, and fits the steps of central differences to it.
 
-The noise is what a cubic leaves unexplained along a short line, after Moré and Wild (SIAM J. Sci.
+The noise is the residual of a cubic fitted along a short line, after Moré and Wild (SIAM J. Sci.
 Comput. 33, 2011). The points are unevenly spaced, or rounded values could fall on a line by chance.
 A step h then errs by about noise / h + f''' h^2 / 6, and is chosen to balance the two.
 """
@@ -18,13 +18,18 @@ from pyomo_snopt.core.problem import Indices, Mask, Vector
 from pyomo_snopt.core.signals import Undefined
 
 _POINTS = np.array([0.0, 0.1133, 0.2719, 0.3877, 0.5651, 0.7127, 0.8311, 1.0])
-#: An orthonormal basis of what no cubic explains at those points.
+#: An orthonormal basis of the residuals of a cubic fit at those points.
 _RESIDUALS = np.linalg.svd(np.vander(_POINTS, 4))[0][:, 4:].T
-#: Lengths below are shares of a variable's scale. A line along which a function stays on a few
-#: values is too short to show its rounding, and is lengthened.
-_SHORTEST_LINE, _LENGTHENING, _LONGEST = 1e-5, 100.0, 0.1
-#: Noise that spoils less than this share of a function's slopes calls for no other step.
+#: The first line's length, as a share of each variable's scale.
+_SHORTEST_LINE = 1e-5
+#: A line along which a function takes only a few values is too short to show its rounding, and is
+#: lengthened by this factor.
+_LENGTHENING = 100.0
+#: The longest line or step, as a share of each variable's scale.
+_LONGEST = 0.1
+#: The usual step is kept while the noise causes a relative error below this in the slopes.
 _HARMLESS = 1e-8
+#: How often the steps are corrected at most.
 _ROUNDS = 3
 
 

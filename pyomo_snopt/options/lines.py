@@ -224,7 +224,7 @@ def _from_number(phrase: Phrase, number: numbers.Real | float, lenient: bool) ->
     if is_switch or math.isnan(value):
         raise _bad_value(option, shown)
     if not in_range:
-        # From Python, a limit below zero is more likely a slip in arithmetic than a habit.
+        # From Python, a limit below zero is more likely a mistake than a request for the default.
         matters = option.acts and not option.keyword.endswith(("print level", "Timing level"))
         if value < 0 and matters and not lenient:
             raise _bad_value(option, shown)

@@ -56,6 +56,10 @@ class Options:
         for keyword in canonical_keywords:
             self._values.pop(keyword, None)
 
+    def set_time_left(self, seconds: float) -> None:
+        """Set `Time limit`, where 0 would mean no limit and not that the time is up."""
+        self.set("Time limit", max(seconds, 1e-9))
+
     def get(self, keyword: str) -> Any:
         """Return an option's value or default; for a phrase like "Maximize", whether it holds."""
         _check_keyword(keyword)

@@ -87,6 +87,6 @@ class SensitivityMethods:
         with np.errstate(all="ignore"), collector_paused():
             analysis = Analysis(self._session, model)
             answer = question(analysis, *arguments)
-        for doubt in analysis.doubts:
-            warnings.warn(doubt, SensitivityWarning, stacklevel=3)
+        for text in analysis.warnings:
+            warnings.warn(text, SensitivityWarning, stacklevel=3)
         return answer

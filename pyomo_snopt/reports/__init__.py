@@ -1,1 +1,1 @@
-"""What a solve writes and reads: logs, the solution listing and basis files."""
+"""What a solve writes: the logs and the solution listing."""

@@ -22,7 +22,7 @@ from pyomo_snopt.derivatives.coded import CodedFunctions, NoFunctions
 from pyomo_snopt.routines.callbacks import Callback
 from pyomo_snopt.routines.jacobian import find_jacobian_within_bounds
 
-#: The relative gap between usrfun and snJac's picture of it that voids a solution.
+#: The relative gap between usrfun and snJac's linear terms at which a solution is refused.
 _MISMATCH = 1e-6
 
 
@@ -161,7 +161,7 @@ class FormA:
     def mismatch(
         self, usrfun: Callback, solution: Solution, ObjAdd: float, name_of: Callable[[int], str]
     ) -> str:
-        """Say where snJac's picture of F, taken near its own x, fails at a solution, if it does."""
+        """Say where the pattern that snJac found near its own x fails at a solution, if it does."""
         s = self.structure
         if s.constants is None or exit_code(solution.info) != 0:
             return ""

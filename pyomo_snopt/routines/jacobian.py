@@ -105,7 +105,7 @@ def _defined(
     except Stop:
         raise
     except Exception:
-        # A function owes no answer off a fixed value, which it may use as an index or a key.
+        # A function may fail off a fixed value, since it may use that as an index or a key.
         if ((x < lower) | (x > upper)).any():
             raise Undefined from None
         raise

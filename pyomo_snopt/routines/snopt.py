@@ -226,7 +226,7 @@ class Snopt:
         elif solution.info == Info.FEASIBLE_POINT or not has_objective(call.problem):
             with suppress(Undefined, Stop):
                 solution.objective = _objective_at(call.problem, solution.x)
-        if _earns_last_call(solution):
+        if _gets_last_call(solution):
             call.last_call(solution)
         _explain_unknown_reduced_costs(call.problem, solution)
         result = call.result(solution)
@@ -259,7 +259,7 @@ def _nothing_was_evaluated(solution: Solution, options: Options) -> bool:
     return exit_code(solution.info) != 0 and solution.evaluations <= solution.undefined_points
 
 
-def _earns_last_call(solution: Solution) -> bool:
+def _gets_last_call(solution: Solution) -> bool:
     """A callback that has failed, or has asked to stop, is not called again."""
     by_monitor = solution.info == Info.STOPPED_BY_MONITOR and not solution.interrupted
     return by_monitor or exit_code(solution.info) < 50

@@ -9,12 +9,11 @@ from time import perf_counter
 import numpy as np
 
 from pyomo_snopt.backends import Backend, Output
+from pyomo_snopt.backends.run import warm_states
 from pyomo_snopt.basis.files import INPUTS, OUTPUTS
+from pyomo_snopt.core.exits import Exit, classify
 from pyomo_snopt.core.info import Info, exit_code
 from pyomo_snopt.core.problem import (
-    AT_LOWER,
-    AT_UPPER,
-    SUPERBASIC,
     Indices,
     Iteration,
     Monitor,
@@ -27,7 +26,8 @@ from pyomo_snopt.options import Options
 from pyomo_snopt.search.log import SearchLog
 
 SOLVED = (Info.OPTIMAL, Info.FEASIBLE_POINT)
-_STOPPED = 70
+#: The EXIT groups of a near optimum, a limit, numerical difficulties and a stop.
+_MAY_BE_FEASIBLE = (0, 30, 40, 70)
 
 
 class Halt(Exception):
@@ -131,10 +131,10 @@ class LocalSolver:
         return self.count(self.backend.solve(problem, start, options, Output(), monitor))
 
     def timed(self, options: Options) -> Options:
-        """Return the options with the time that is left. A limit of 0 would be none."""
+        """Return the options with the time that is left."""
         if math.isfinite(self._deadline):
             options = options.copy()
-            options.set("Time limit", max(self.seconds_left, 1e-9))
+            options.set_time_left(self.seconds_left)
         return options
 
     def watch(self, iteration: Iteration, x: Vector) -> bool:
@@ -145,7 +145,7 @@ class LocalSolver:
 
     def count(self, solution: Solution) -> Solution:
         self.effort.add(solution)
-        if solution.info == Info.TIME_LIMIT or exit_code(solution.info) == _STOPPED:
+        if solution.info == Info.TIME_LIMIT or classify(solution.info) is Exit.STOPPED:
             self._halt = Halt(solution.info, solution.interrupted)
         return solution
 
@@ -168,7 +168,7 @@ class LocalSolver:
     def is_feasible(self, problem: Problem, solution: Solution) -> bool:
         if solution.info in SOLVED:
             return True
-        if exit_code(solution.info) not in (0, 30, 40, _STOPPED) or math.isnan(solution.objective):
+        if exit_code(solution.info) not in _MAY_BE_FEASIBLE or math.isnan(solution.objective):
             return False
         if solution.unmet_rows is not None:
             return not solution.unmet_rows.any()
@@ -176,7 +176,6 @@ class LocalSolver:
         return bool((excess <= self.options.get("Major feasibility tolerance")).all())
 
     def restart(self, solution: Solution) -> Start:
-        """Return a warm start. Our engine needs only the active set, and a basis costs more."""
-        sides = np.array([SUPERBASIC, AT_UPPER, AT_LOWER], np.int8)[solution.active]
-        hs = sides if self.backend.name == "python" else solution.hs
+        """Return a warm start from this solution."""
+        hs = warm_states(self.backend, solution)
         return Start(solution.x[: self.problem.n].copy(), "warm", solution.pi, hs)

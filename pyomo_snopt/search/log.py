@@ -1,4 +1,4 @@
-"""The log of a search: a line for each piece of news, and one whenever there is none for long."""
+"""The log of a search: a line for each event, and one after a long silence."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ class SearchLog:
         self._state: Callable[[], str] = str
 
     def begin(self, title: str, heading: str, state: Callable[[], str]) -> None:
-        """Start a table. `state` gives the columns under `heading` when there is no news."""
+        """Start a table. `state` gives the columns under `heading` for a line without an event."""
         self._state = state
         if self._write:
             self._write(f"\n {title}\n\n Seconds {heading}")

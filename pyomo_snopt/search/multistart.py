@@ -27,8 +27,10 @@ from pyomo_snopt.search.log import figure
 from pyomo_snopt.search.optima import Optima
 from pyomo_snopt.search.propagation import LinearRows
 
-#: A later start gets this many times the first one's major iterations, and at least so many.
-PATIENCE, LEAST_ITERATIONS = 3, 150
+#: A later start gets this many times the first one's major iterations.
+ITERATIONS_FACTOR = 3
+#: But it gets at least this many.
+LEAST_ITERATIONS = 150
 #: A point that is not optimal must beat the optima by this share of the cost, to be preferred.
 CLEARLY_BETTER = 1e-4
 #: Seconds between two looks at the clock, while an executor works.
@@ -57,26 +59,31 @@ class Multistart:
 
     def run(self, executor: Executor | None) -> None:
         local, problem = self._local, self._problem
-        parcel = self._parcel(executor)
+        pickled = self._pickled(executor)
         heading = f"{'Start':>6} {'Majors':>6} {'Objective':>15} {'Best':>15}  Exit"
         local.log.begin(f"Multistart, with {self._wanted} starts", heading, self._state)
         first = self._first = local.solve(problem, self._start)
-        self._take(first)
+        self._record(first)
         local.raise_if_halted()
         if first.info == Info.INFEASIBLE_LINEAR:  # That is proved, and no start can change it.
             return
         options = local.options.copy()
-        allowed = max(PATIENCE * first.major_iterations, LEAST_ITERATIONS)
+        allowed = max(ITERATIONS_FACTOR * first.major_iterations, LEAST_ITERATIONS)
         options.set(_MAJORS, min(allowed, options.get(_MAJORS)))
         points = islice(self._points(first), self._wanted - 1)
-        if executor is not None and parcel is not None:
-            self._run_on(executor, parcel, points, options)
+        if executor is not None and pickled is not None:
+            self._run_on(executor, pickled, points, options)
         else:
             for x in points:
-                self._take(local.solve(problem, Start(x), options))
-        rival, were_cut_short = self._unfinished, allowed < local.options.get(_MAJORS)
-        if were_cut_short and rival and rival is not first and self._beats_optima(rival):
-            self._take(local.solve(problem, local.restart(rival)), is_new=False)
+                self._record(local.solve(problem, Start(x), options))
+        candidate, were_cut_short = self._unfinished, allowed < local.options.get(_MAJORS)
+        if (
+            were_cut_short
+            and candidate
+            and candidate is not first
+            and self._beats_optima(candidate)
+        ):
+            self._record(local.solve(problem, local.restart(candidate)), is_new=False)
         local.raise_if_halted()
 
     def _points(self, first: Solution) -> Iterator[Vector]:
@@ -88,7 +95,7 @@ class Multistart:
         sizes = self._optima.sizes = sampling.typical_sizes(lower, upper, *known)
         return sampling.spread(lower, upper, sizes, self._local.options.get("Random seed"))
 
-    def _parcel(self, executor: Executor | None) -> bytes | None:
+    def _pickled(self, executor: Executor | None) -> bytes | None:
         """Each start unpacks its own copy, since the functions keep the last point's values."""
         if executor is None:
             return None
@@ -100,7 +107,7 @@ class Multistart:
             raise NotSendable(str(error)) from error
 
     def _run_on(
-        self, executor: Executor, parcel: bytes, points: Iterator[Vector], options: Options
+        self, executor: Executor, pickled: bytes, points: Iterator[Vector], options: Options
     ) -> None:
         local = self._local
         futures: list[Future[Solution]] = []
@@ -108,25 +115,27 @@ class Multistart:
             while True:
                 for x in islice(points, MOST_SUBMITTED - len(futures)):
                     local.check()
-                    futures.append(executor.submit(_solve_parcel, parcel, x, local.timed(options)))
+                    futures.append(
+                        executor.submit(_solve_pickled, pickled, x, local.timed(options))
+                    )
                 if not futures:
                     return
                 local.check()
                 if wait(futures[:1], min(POLL, local.seconds_left)).done:
                     solution = local.count(futures.pop(0).result())
-                    self._take(solution)
+                    self._record(solution)
                     for last in solution.history[-1:]:
                         local.watch(last, solution.x[: self._problem.n])
         except (Halt, KeyboardInterrupt):
             for future in futures:  # Some have finished ahead of their turn.
                 if future.done() and not future.cancelled() and not future.exception():
-                    self._take(local.count(future.result()))
+                    self._record(local.count(future.result()))
             raise
         finally:
             for future in futures:
                 future.cancel()
 
-    def _take(self, solution: Solution, is_new: bool = True) -> None:
+    def _record(self, solution: Solution, is_new: bool = True) -> None:
         self._finished += is_new
         self._unbounded += solution.info == Info.UNBOUNDED
         is_feasible = self._local.is_feasible(self._problem, solution)
@@ -158,11 +167,15 @@ class Multistart:
         return f"{self._finished + 1:6d} {'':22} {self._best_figure()}  still at work"
 
     def result(self, halt: Halt | None) -> Result:
-        """The best optimum is the answer, unless that would be worse than one start's."""
+        """Return the best optimum, or a clearly better feasible point that is not optimal."""
         first, best, optima = self._first, self._best, self._optima.best_first()
-        rival = self._unfinished if halt else first
-        if rival and self._local.is_feasible(self._problem, rival) and self._beats_optima(rival):
-            best = rival
+        candidate = self._unfinished if halt else first
+        if (
+            candidate
+            and self._local.is_feasible(self._problem, candidate)
+            and self._beats_optima(candidate)
+        ):
+            best = candidate
         is_unbounded = first is not None and first.info == Info.UNBOUNDED
         solution = best or (first if is_unbounded else self._unfinished or first)
         ending = halt or solution
@@ -179,9 +192,9 @@ class Multistart:
         )
 
 
-def _solve_parcel(parcel: bytes, x: Vector, options: Options) -> Solution:
+def _solve_pickled(pickled: bytes, x: Vector, options: Options) -> Solution:
     try:
-        backend, problem = pickle.loads(parcel)
+        backend, problem = pickle.loads(pickled)
     except Exception as error:  # As when a worker cannot import the module of a function.
         raise NotSendable(str(error)) from error
     solution: Solution = backend.solve(problem, Start(x), options, Output())

@@ -22,7 +22,7 @@ from pyomo_snopt.search.propagation import LinearRows
 
 #: A value this near to an integer is taken for it.
 NEARLY_INTEGER = 1e-5
-#: So many random starts must fail too, before a local solve is believed that nothing is feasible.
+#: The root counts as infeasible only if this many random starts fail too.
 ROOT_RETRIES = 4
 
 #: The exits whose objective is taken for the optimum.
@@ -52,7 +52,7 @@ class Node:
     slopes: Vector | None = None
     #: How many of its nearest ancestors could not be solved.
     failures: int = 0
-    is_second_look: bool = False
+    is_cold_retry: bool = False
 
     def children(self, k: int, value: float) -> tuple[Node, Node]:
         """Split the range of integer k at this value, into the part below and the part above."""

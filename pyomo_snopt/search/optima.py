@@ -16,7 +16,8 @@ from pyomo_snopt.search.local import LocalSolver, Optimum
 SAME_POINT = 1e-3
 #: Costs are level if they differ by no more than this share.
 SAME_COST = 1e-6
-#: Not half way, where a symmetric problem may have a third optimum.
+#: Where the point between two solutions lies. Not half way, where a symmetric problem may have a
+#: third optimum.
 BETWEEN = 0.382
 
 
@@ -31,10 +32,8 @@ class Optima:
         return sorted(self._found, key=lambda optimum: self._local.cost(optimum.objective))
 
     def add(self, solution: Solution) -> None:
-        new, cost = (
-            Optimum(solution.x[: self._problem.n].copy(), solution.objective),
-            self._local.cost,
-        )
+        new = Optimum(solution.x[: self._problem.n].copy(), solution.objective)
+        cost = self._local.cost
         for first in solution.history[:1]:
             self._cost_size = max(self._cost_size, float(np.fmin(abs(first.objective), 1.0)))
         twin = next((old for old in self._found if self._are_one(old, new)), None)

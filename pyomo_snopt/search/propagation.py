@@ -45,7 +45,7 @@ class LinearRows:
         )
         self._columns = np.repeat(np.arange(n), np.diff(matrix.indptr))[self._slots]
 
-    def demand_cost(self, cost: float) -> None:
+    def set_cutoff(self, cost: float) -> None:
         """If the objective is linear, rule out from now on the points that cost more."""
         if self._objective_side is not None:
             constant = -self._problem.ObjAdd if self._problem.maximize else self._problem.ObjAdd
@@ -71,32 +71,36 @@ class LinearRows:
 
     def _round(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector] | None:
         sides, columns, values, count = self._sides, self._columns, self._values, len(self._limits)
-        rises = values > 0
-        ends = np.where(rises, lower[columns], upper[columns])
-        is_open = np.isinf(ends)
-        ends[is_open] = 0.0
-        open_ends = np.bincount(sides[is_open], minlength=count)
+        is_positive = values > 0
+        ends = np.where(is_positive, lower[columns], upper[columns])
+        is_unbounded = np.isinf(ends)
+        ends[is_unbounded] = 0.0
+        unbounded_terms = np.bincount(sides[is_unbounded], minlength=count)
         room = self._limits - sum_at(sides, values * ends, count)
         size = sum_at(sides, np.abs(values * ends), count)
-        excused = self._tolerance * np.maximum(size, 1.0)
-        if (room < -excused)[sides][open_ends[sides] == 0].any():
+        allowance = self._tolerance * np.maximum(size, 1.0)
+        if (room < -allowance)[sides][unbounded_terms[sides] == 0].any():
             return None
         # A row with no room holds all its variables at their ends, exactly.
-        room = np.where((open_ends == 0) & (room <= ROUNDING * size), 0.0, room + ROUNDING * size)
+        room = np.where(
+            (unbounded_terms == 0) & (room <= ROUNDING * size), 0.0, room + ROUNDING * size
+        )
         is_integer = self._is_integer[columns]
-        steps = (room[sides] + is_integer * excused[sides]) / np.abs(values)
+        steps = (room[sides] + is_integer * allowance[sides]) / np.abs(values)
         steps[is_integer] = np.floor(steps[is_integer])
-        steps[open_ends[sides] > is_open] = math.inf  # Another variable can make any room.
+        # Another variable of the row is unbounded, and can make any room.
+        steps[unbounded_terms[sides] > is_unbounded] = math.inf
         lower, upper = lower.copy(), upper.copy()
-        np.minimum.at(upper, columns[rises], (ends + steps)[rises])
-        np.maximum.at(lower, columns[~rises], (ends - steps)[~rises])
+        np.minimum.at(upper, columns[is_positive], (ends + steps)[is_positive])
+        np.maximum.at(lower, columns[~is_positive], (ends - steps)[~is_positive])
         return lower, upper
 
     def strengthened(self, lower: Vector, upper: Vector) -> Problem:
         """Return the problem with each "big M" cut to the least that these bounds allow.
 
-        A row can exceed its limit by so much at most. If one step of an integer takes more than
-        that off the row, a smaller coefficient admits the same integer points, and fewer others.
+        The *excess* is the most by which a row can exceed its limit within the bounds. If one step
+        of an integer takes more than that off the row, a coefficient the size of the excess admits
+        the same integer points, and fewer others.
         """
         problem, sides, columns, values = self._problem, self._sides, self._columns, self._values
         n, m = problem.n, problem.m

@@ -28,8 +28,8 @@ from pyomo_snopt.search.log import figure
 from pyomo_snopt.search.multistart import Multistart
 from pyomo_snopt.search.nodes import NEARLY_INTEGER, USABLE, Node, Relaxations, is_infeasible
 
-#: A relative gap means nothing at a cost of zero. So a gap of this size is closed too, or this
-#: share of the largest cost of any node if that is below 1.
+#: A relative gap means nothing at a cost of zero, so the gap also counts as closed once
+#: incumbent - bound <= NEGLIGIBLE_GAP * min(1, the largest |cost| of any node).
 NEGLIGIBLE_GAP = 1e-9
 #: A dive ends when its bound has crossed this share of the gap.
 DIVE_DEPTH = 0.25
@@ -48,7 +48,7 @@ class BranchAndBound:
         self._local, self._integers, self._start = local, integers, start
         self._relaxations = Relaxations(local, integers, start)
         self._pseudo_costs = PseudoCosts(len(integers))
-        #: Bound, age and node: a stack until there is an incumbent, and then a heap.
+        #: (bound, tie-breaker, node): a stack until there is an incumbent, and then a heap.
         self._open: list[tuple[float, int, Node]] = []
         self._ages = count(0, -1)
         self._nodes = 0
@@ -60,8 +60,8 @@ class BranchAndBound:
         self._closed_bound = math.inf
         #: The bound and the INFO of each node that was given up.
         self._given_up: list[tuple[float, int]] = []
-        #: What a local solve has called infeasible gets a second look, if nothing else is found.
-        self._doubtful: list[Node] = []
+        #: Locally infeasible nodes. They are solved again, cold, if no incumbent is found.
+        self._to_retry: list[Node] = []
         self._has_local_verdicts = False
         #: An unbounded solve; or the root's, for as long as no node has had an optimum.
         self._failure: Solution | None = None
@@ -82,7 +82,7 @@ class BranchAndBound:
             solution = starts.result(None).solution
         heading = f"{'Nodes':>7} {'Open':>7} {'Incumbent':>15} {'Bound':>15} {'Gap':>9}"
         local.log.begin(f"Branch and bound on {len(self._integers)} integers", heading, self._state)
-        self._nodes, root.info, root.is_second_look = 1, Info.INFEASIBLE_LINEAR, True
+        self._nodes, root.info, root.is_cold_retry = 1, Info.INFEASIBLE_LINEAR, True
         if problem:
             solution = solution or local.solve(problem, self._start)
             local.raise_if_halted()
@@ -106,9 +106,9 @@ class BranchAndBound:
     def _next_node(self) -> Node | None:
         if self._open:
             return (heapq.heappop(self._open) if self._incumbent else self._open.pop())[-1]
-        if self._doubtful:
+        if self._to_retry:
             afresh = self._relaxations.cold_start()
-            return replace(self._doubtful.pop(), start=afresh, info=None, is_second_look=True)
+            return replace(self._to_retry.pop(), start=afresh, info=None, is_cold_retry=True)
         return None
 
     def _push(self, node: Node) -> None:
@@ -156,8 +156,8 @@ class BranchAndBound:
         if is_infeasible(node.info):
             if node.info not in _LINEAR_INFEASIBLE:
                 self._has_local_verdicts = True
-                if not (self._incumbent or node.is_second_look):
-                    self._doubtful.append(node)
+                if not (self._incumbent or node.is_cold_retry):
+                    self._to_retry.append(node)
             return None
         values = np.clip(node.start.x[self._integers], node.lower, node.upper)
         if node.info not in USABLE:
@@ -229,8 +229,8 @@ class BranchAndBound:
             self._incumbent, self._fixed_problem, self._cost = fixed, problem, cost
             self._local.incumbent = fixed.objective
             if fixed.info != Info.FEASIBLE_POINT:
-                self._relaxations.rows.demand_cost(cost)
-            self._doubtful.clear()
+                self._relaxations.rows.set_cutoff(cost)
+            self._to_retry.clear()
             self._local.log.line(f"{self._state()}  better incumbent")
         return fixed.info, cost
 
@@ -249,7 +249,7 @@ class BranchAndBound:
 
     def _bound(self) -> float:
         bounds = [entry[0] for entry in self._open] + [bound for bound, _ in self._given_up]
-        bounds += [node.bound for node in (self._current, *self._doubtful) if node]
+        bounds += [node.bound for node in (self._current, *self._to_retry) if node]
         return min(self._cost, self._closed_bound, *bounds)
 
     def _state(self) -> str:

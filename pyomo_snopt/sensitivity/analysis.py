@@ -1,4 +1,4 @@
-"""What every question starts from: the last solve of an unchanged model, and its doubts."""
+"""What every question starts from: the last solve of an unchanged model, and its warnings."""
 
 from __future__ import annotations
 
@@ -13,13 +13,14 @@ from pyomo.core.kernel.block import IBlock
 
 from pyomo_snopt.autodiff.operators import Call
 from pyomo_snopt.compiler import CompiledModel
+from pyomo_snopt.compiler.components import top_block
 from pyomo_snopt.compiler.errors import quoted
 from pyomo_snopt.compiler.parametric import Parametric
 from pyomo_snopt.core.info import Info, describe
 from pyomo_snopt.core.problem import Mask
 from pyomo_snopt.sensitivity.changes import find_change
 from pyomo_snopt.sensitivity.errors import SensitivityError
-from pyomo_snopt.sensitivity.optimum import Optimum, listed, settle
+from pyomo_snopt.sensitivity.optimum import Optimum, listed, refine
 from pyomo_snopt.sensitivity.solved import Session, Solved
 
 _ANSWERABLE = (Info.OPTIMAL, Info.FEASIBLE_POINT, Info.ACCURACY_NOT_REACHED)
@@ -51,12 +52,12 @@ class Analysis:
         if not has_objective or outcome.info == Info.FEASIBLE_POINT:
             self.weight = 0.0
         #: What the caller must be warned of.
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
 
     @property
     def optimum(self) -> Optimum:
         if self._solved.optimum is None:
-            self._solved.optimum = settle(self.problem, self._solution, self.weight)
+            self._solved.optimum = refine(self.problem, self._solution, self.weight)
         return self._solved.optimum
 
     @cached_property
@@ -76,12 +77,12 @@ class Analysis:
     def names(self, marked: Mask, as_bounds: bool = False) -> str:
         return listed(self.problem, marked, as_bounds)
 
-    def refuse_strangers(self, components: Sequence[Any]) -> None:
+    def refuse_other_models(self, components: Sequence[Any]) -> None:
         """Of components that the solve did not use, refuse those that are another model's."""
-        home = _top(self._model)
-        if strangers := [c for c in components if _top(c) is not home]:
+        home = top_block(self._model)
+        if foreign := [c for c in components if top_block(c) is not home]:
             raise SensitivityError(
-                f"{quoted(strangers)} belongs to another model than the '{self._model.name}' that "
+                f"{quoted(foreign)} belongs to another model than the '{self._model.name}' that "
                 "was solved; a clone has components of its own"
             )
 
@@ -98,24 +99,24 @@ class Analysis:
                 "give an ExternalFunction its gradient, and a grey box its Hessians"
             )
 
-    def doubt_active_set(self, weak_matters: bool = True) -> None:
+    def warn_of_degeneracy(self, weak_matters: bool = True) -> None:
         optimum = self.optimum
-        if optimum.unsettled.any():
-            self.doubts.append(
-                f"The solution is not sharp in {self.names(optimum.unsettled)}: Newton's method "
+        if optimum.unconverged.any():
+            self.warnings.append(
+                f"The solution is not sharp in {self.names(optimum.unconverged)}: Newton's method "
                 "does not converge from it, so the result may be far off. The optimum is "
                 "degenerate there, or needs a tighter tolerance."
             )
         if optimum.dependent.any():
-            self.doubts.append(
+            self.warnings.append(
                 "These active constraints are linearly dependent, so their multipliers are not "
                 f"unique: {self.names(optimum.dependent, as_bounds=True)}."
             )
         if weak_matters and optimum.weak.any():
-            self.doubt_weak(optimum.weak)
-        self._doubt_kinks()
+            self.warn_of_weakly_active(optimum.weak)
+        self._warn_of_kinks()
 
-    def _doubt_kinks(self) -> None:
+    def _warn_of_kinks(self) -> None:
         n, side = self.problem.n, self.optimum.side
         is_rough = np.zeros(len(side) + 1, bool)
         is_rough[n + self.parametric([]).rows_at_kinks()] = True
@@ -123,13 +124,13 @@ class Analysis:
         if is_rough[-1] and self.weight:
             names.append("the objective")
         if any(names):
-            self.doubts.append(
+            self.warnings.append(
                 f"The solution lies at a kink of {' and '.join(filter(None, names))}. The result "
                 "ignores that, and may be far off: use a smooth form."
             )
 
-    def doubt_weak(self, weak: Mask) -> None:
-        self.doubts.append(
+    def warn_of_weakly_active(self, weak: Mask) -> None:
+        self.warnings.append(
             "These are weakly active, so the result may hold for a change in one direction only: "
             f"{self.names(weak, as_bounds=True)}."
         )
@@ -154,13 +155,3 @@ def _unchanged(session: Session, model: Any, solved: Solved) -> CompiledModel:
     raise SensitivityError(
         f"'{model.name}' has changed since its solve: {change}. Solve it again, or undo the change."
     )
-
-
-def _top(component: Any) -> Any:
-    while True:
-        parent = (
-            component.parent_block() if hasattr(component, "parent_block") else component.parent
-        )
-        if parent is None:
-            return component
-        component = parent

@@ -78,7 +78,7 @@ def _other_values(old: CompiledModel, new: CompiledModel) -> list[Any]:
 
 
 def _other_functions(stated: Problem, new: CompiledModel, solution: Solution) -> str:
-    """Compare values and slopes at the solution, since an expression may give way to its like."""
+    """Compare values and slopes at the solution, since an equal expression may replace one."""
     n = stated.n
     point = np.concatenate((solution.x[:n], np.zeros(stated.m)))
     if stated.iObj is not None:

@@ -11,10 +11,10 @@ import numpy as np
 from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.curvature import (
-    doubt_bounds,
-    doubt_inequalities,
     marked,
     named_columns,
+    warn_of_bounds,
+    warn_of_inequalities,
 )
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.gauss_newton import gauss_newton_system
@@ -82,9 +82,9 @@ def _information(
         system = SaddleSystem(conditions.matrix / 2, unknown, n)
     if variance is None:
         variance = squares / _degrees_of_freedom(linearized, n, len(values))
-    analysis.doubt_active_set()
-    doubt_bounds(analysis, named)
-    doubt_inequalities(analysis, system, columns)
+    analysis.warn_of_degeneracy()
+    warn_of_bounds(analysis, named)
+    warn_of_inequalities(analysis, system, columns)
     return system, variance
 
 

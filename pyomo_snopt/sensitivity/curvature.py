@@ -13,7 +13,7 @@ from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.names import label
 from pyomo_snopt.sensitivity.optimum import CANCELLED, dependent_members
-from pyomo_snopt.sensitivity.response import respond, stands_out, with_yardsticks
+from pyomo_snopt.sensitivity.response import is_not_orthogonal, respond, with_random_copies
 from pyomo_snopt.sensitivity.saddle_point import (
     SaddleSystem,
     column_blocks,
@@ -29,7 +29,7 @@ def reduced_hessian(analysis: Analysis, variables: Any) -> Vector:
     matrix, named = optimum.conditions.matrix, marked(analysis, columns)
     system = SaddleSystem(matrix, optimum.system.unknown & ~named, n)
     if system.null is not None:
-        tied = named & stands_out(product(matrix, with_yardsticks(system.null)))
+        tied = named & is_not_orthogonal(product(matrix, with_random_copies(system.null)))
         if tied.any():
             ties = dependent_members(optimum.conditions, system) & ~named
             raise SensitivityError(
@@ -44,10 +44,10 @@ def reduced_hessian(analysis: Analysis, variables: Any) -> Vector:
     if not np.isfinite(result).all():
         rough = marked(analysis, columns[~np.isfinite(result).all(axis=0)])
         raise SensitivityError(f"The curvature in {analysis.names(rough)} is not finite")
-    analysis.doubt_active_set()
-    doubt_bounds(analysis, named)
+    analysis.warn_of_degeneracy()
+    warn_of_bounds(analysis, named)
     if (optimum.flat & named).any():
-        analysis.doubts.append(f"{analysis.flatness(optimum.flat)}. The result is singular.")
+        analysis.warnings.append(f"{analysis.flatness(optimum.flat)}. The result is singular.")
     return analysis.weight * (result + result.T) / 2
 
 
@@ -60,8 +60,8 @@ def inverse_reduced_hessian(analysis: Analysis, variables: Any) -> Vector:
         raise SensitivityError(f"{analysis.names(held)} lies on a bound, so it has no variance")
     if (optimum.flat & named).any():
         raise SensitivityError(f"{analysis.flatness(optimum.flat)}.")
-    analysis.doubt_active_set()
-    doubt_inequalities(analysis, optimum.system, columns)
+    analysis.warn_of_degeneracy()
+    warn_of_inequalities(analysis, optimum.system, columns)
     return optimum.system.inverse_block(columns)
 
 
@@ -74,7 +74,7 @@ def named_columns(analysis: Analysis, variables: Any) -> Indices:
         if not getattr(item, "is_variable_type", bool)():
             raise TypeError(f"variables takes Vars, not '{label(item)}'")
         if id(item) not in analysis.columns:
-            analysis.refuse_strangers([item])
+            analysis.refuse_other_models([item])
             reason = (
                 "is fixed" if item.fixed else "occurs nowhere in the model, so is unidentifiable"
             )
@@ -91,31 +91,31 @@ def marked(analysis: Analysis, columns: Indices) -> Mask:
     return mask
 
 
-def doubt_bounds(analysis: Analysis, named: Mask) -> None:
+def warn_of_bounds(analysis: Analysis, named: Mask) -> None:
     if (held := named & (analysis.optimum.side != 0)).any():
-        analysis.doubts.append(
+        analysis.warnings.append(
             f"{analysis.names(held)} lies on a bound. The result is as if that bound were absent, "
             "and describes no free optimum."
         )
 
 
-def doubt_inequalities(analysis: Analysis, system: SaddleSystem, columns: Indices) -> None:
-    """Note the active inequalities that resist a push on these variables, and so narrow them."""
+def warn_of_inequalities(analysis: Analysis, system: SaddleSystem, columns: Indices) -> None:
+    """Name the active inequalities that restrict these variables, and so lower their variance."""
     optimum, problem, n = analysis.optimum, analysis.problem, analysis.problem.n
     held = (optimum.side != 0) & (problem.lower < problem.upper)
     held[columns] = False
     if not held.any():
         return
-    push = np.zeros((len(system.unknown), 1))
-    push[columns] = random_block(len(columns), 1)
-    response = system.solve(push)[:, 0]
-    forces = product(system.whole_matrix, response)[:n]
+    load = np.zeros((len(system.unknown), 1))
+    load[columns] = random_block(len(columns), 1)
+    response = system.solve(load)[:, 0]
+    gradients = product(system.whole_matrix, response)[:n]
     terms = product(abs(system.whole_matrix), np.abs(response))[:n]
-    # A row resists if its multiplier matters in the balance of some free variable.
+    # A row counts if its multiplier is a significant term in the gradient of some free variable.
     shares = np.where(system.unknown[:n] & (terms > 0), 1 / terms, 0.0)
     of_rows = product(abs(optimum.conditions.jacobian), shares) * np.abs(response[n : len(held)])
-    if (held := held & (np.append(np.abs(forces) / terms, of_rows) > CANCELLED)).any():
-        analysis.doubts.append(
+    if (held := held & (np.append(np.abs(gradients) / terms, of_rows) > CANCELLED)).any():
+        analysis.warnings.append(
             f"The fit is held by {analysis.names(held, as_bounds=True)}. The result takes that "
             "for an equation, and may understate the uncertainty."
         )

@@ -19,7 +19,12 @@ from pyomo_snopt.core.problem import Mask, Vector
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.names import label, labels
-from pyomo_snopt.sensitivity.response import Response, check_parameters, stands_out, with_yardsticks
+from pyomo_snopt.sensitivity.response import (
+    Response,
+    check_parameters,
+    is_not_orthogonal,
+    with_random_copies,
+)
 from pyomo_snopt.sensitivity.saddle_point import column_blocks, unit_columns
 
 
@@ -44,10 +49,10 @@ def sensitivities(analysis: Analysis, of: Any, wrt: Any) -> Vector:
 
     objective = analysis.compiled.objective if analysis.weight else None
     is_objective = np.array([item is objective for item in outputs], bool)
-    analysis.doubt_active_set(not is_objective.all() or analysis.optimum.objective_may_kink)
-    response.doubt_parameters()
+    analysis.warn_of_degeneracy(not is_objective.all() or analysis.optimum.objective_may_kink)
+    response.warn_of_parameters()
     undetermined = undetermined_outputs(analysis, in_point) & ~is_objective
-    _void(analysis, result, outputs, undetermined, parameters, response.breaks_solution())
+    _mark_undefined(analysis, result, outputs, undetermined, parameters, response.breaks_solution())
     place = {id(p): k for k, p in enumerate(parameters)}
     return result if len(asked) == len(parameters) else result[:, [place[id(p)] for p in asked]]
 
@@ -75,8 +80,8 @@ def output_gradients(
             )
     found = parametric.expressions([outputs[k] for k in others])[1].tocoo()
     if outsiders := parametric.outsiders:
-        analysis.refuse_strangers(outsiders)
-        analysis.doubts.append(
+        analysis.refuse_other_models(outsiders)
+        analysis.warnings.append(
             f"{quoted(outsiders)} occurs nowhere in what was solved, and is taken as constant."
         )
     plain = np.flatnonzero(places >= 0)
@@ -89,7 +94,7 @@ def output_gradients(
 
 def row_of(analysis: Analysis, constraint: Any) -> int:
     if id(constraint) not in analysis.rows:
-        analysis.refuse_strangers([constraint])
+        analysis.refuse_other_models([constraint])
         raise SensitivityError(f"'{constraint.name}' was no part of the solve, so it has no dual")
     return analysis.rows[id(constraint)]
 
@@ -98,10 +103,10 @@ def undetermined_outputs(analysis: Analysis, gradients: sparse.csr_array) -> Mas
     null = analysis.optimum.system.null
     if null is None:
         return np.zeros(gradients.shape[0], bool)
-    return stands_out(product(gradients, with_yardsticks(null)))
+    return is_not_orthogonal(product(gradients, with_random_copies(null)))
 
 
-def _void(
+def _mark_undefined(
     analysis: Analysis,
     result: Vector,
     outputs: list[Any],
@@ -113,21 +118,21 @@ def _void(
     if (rough := ~np.isfinite(result)).any():
         result[rough] = np.nan
         names = quoted([parameters[k] for k in np.flatnonzero(rough.any(axis=0))])
-        analysis.doubts.append(
+        analysis.warnings.append(
             f"The model has no derivative in {names} at this point, as at a kink or at the square "
             "root of 0. Those entries are NaN."
         )
     flat = analysis.optimum.flat
     if flat.any() and (undetermined.any() or breaking.any()):
-        analysis.doubts.append(f"{analysis.flatness(flat)}.")
+        analysis.warnings.append(f"{analysis.flatness(flat)}.")
     if undetermined.any():
         result[undetermined] = np.nan
-        analysis.doubts[-1] += (
+        analysis.warnings[-1] += (
             f" The rows of {labels(list(compress(outputs, undetermined)))} are NaN."
         )
     if breaking.any():
         result[:, breaking] = np.nan
-        analysis.doubts.append(
+        analysis.warnings.append(
             f"Any change in {quoted(list(compress(parameters, breaking)))} changes the active set "
             "or leaves no solution. Those columns are NaN."
         )

@@ -54,12 +54,12 @@ class Estimate:
         settings: list[tuple[Any, float]],
     ) -> None:
         conditions, compiled = analysis.optimum.conditions, analysis.compiled
-        moves, pushes = conditions.split(*steps)
+        value_steps, multiplier_steps = conditions.split(*steps)
         self.reach, self.first_change = first_change(analysis, steps, bounds, outer)
         self._analysis = analysis
         #: Of the variables and then the rows, in the objective's own sense.
-        self._multipliers = analysis.weight * (conditions.multipliers + pushes) + 0.0
-        values = (conditions.values + moves)[compiled.columns].tolist()
+        self._multipliers = analysis.weight * (conditions.multipliers + multiplier_steps) + 0.0
+        values = (conditions.values + value_steps)[compiled.columns].tolist()
         self._settings = [*settings, *zip(compiled.variables, values)]
         self._numbers = {id(component): number for component, number in self._settings}
 
@@ -93,8 +93,8 @@ def estimate(analysis: Analysis, changes: Any) -> Estimate:
     if len(endless := np.flatnonzero(~np.isfinite(step))):
         names = quoted([parameters[k] for k in endless])
         raise SensitivityError(f"{names} had no finite value in the solve, so no tangent leads on")
-    analysis.doubt_active_set()
-    response.doubt_parameters()
+    analysis.warn_of_degeneracy()
+    response.warn_of_parameters()
     point, conditions = response.forward(step)
     refuse_without_tangent(analysis, point, response.breaks_solution(step)[0], quoted(parameters))
     bounds = product(response.lower, step[:, 0]), product(response.upper, step[:, 0])
@@ -105,11 +105,13 @@ def estimate(analysis: Analysis, changes: Any) -> Estimate:
 def refuse_without_tangent(analysis: Analysis, step: Vector, breaks: bool, names: str) -> None:
     flat = analysis.optimum.flat
     if flat.any():
-        analysis.doubts.append(f"{analysis.flatness(flat)}. The estimate is one solution of many.")
+        analysis.warnings.append(
+            f"{analysis.flatness(flat)}. The estimate is one solution of many."
+        )
     if breaks:
         raise SensitivityError(
             f"This change in {names} changes the active set at once, or leaves no solution. "
-            + " ".join(analysis.doubts)
+            + " ".join(analysis.warnings)
         )
     if not np.isfinite(step).all():
         raise SensitivityError(f"The model has no derivative in {names} at this point")
@@ -123,12 +125,12 @@ def first_change(
 ) -> tuple[float, Change | None]:
     """The ratio test, on the slacks of the bounds and on the multipliers of the active ones.
 
-    Notes a doubt if the active set changes before the step's end.
+    Adds a warning if the active set changes before the step's end.
     """
     optimum, problem = analysis.optimum, analysis.problem
     conditions, side = optimum.conditions, optimum.side
-    moves, pushes = conditions.split(*steps)
-    move_noise, push_noise = _rounding(analysis, steps[0])
+    value_steps, multiplier_steps = conditions.split(*steps)
+    value_noise, multiplier_noise = _rounding(analysis, steps[0])
     is_inequality = (problem.lower < problem.upper) | (bounds[0] != bounds[1])
     room = np.array(
         [
@@ -137,16 +139,16 @@ def first_change(
             -side * conditions.multipliers,
         ]
     )
-    loss = np.array([bounds[0] - moves, moves - bounds[1], side * pushes])
-    matters = loss > [move_noise, move_noise, push_noise]
+    loss = np.array([bounds[0] - value_steps, value_steps - bounds[1], side * multiplier_steps])
+    matters = loss > [value_noise, value_noise, multiplier_noise]
     matters &= [side >= 0, side <= 0, side != 0]
     lengths = np.where(matters & is_inequality, room.clip(min=0) / loss, np.inf)
     for kind, (sign, (columns, values, shifts)) in enumerate(zip((1, -1), outer)):
         gap, closing = (
             sign * (conditions.values[columns] - values),
-            sign * (shifts - moves[columns]),
+            sign * (shifts - value_steps[columns]),
         )
-        length = np.where(closing > move_noise[columns], gap.clip(min=0) / closing, np.inf)
+        length = np.where(closing > value_noise[columns], gap.clip(min=0) / closing, np.inf)
         lengths[kind, columns] = np.minimum(lengths[kind, columns], length)
     if not np.isfinite(reach := float(lengths.min(initial=np.inf))):
         return math.inf, None
@@ -161,7 +163,7 @@ def first_change(
     else:
         change = Change(component, ("lower", "upper")[kind], "active")
     if reach < 1 - 1e-9:
-        analysis.doubts.append(
+        analysis.warnings.append(
             f"The estimate holds for only {reach:.3g} of this change, where {change}. "
             "Solve again for the rest."
         )
@@ -171,8 +173,8 @@ def first_change(
 def _rounding(analysis: Analysis, step: Vector) -> tuple[Vector, Vector]:
     """Return how much of a step's change in each value and multiplier may be rounding error."""
     conditions = analysis.optimum.conditions
-    blur = 1e-12 * product(abs(conditions.matrix), np.abs(step))
-    response = analysis.optimum.system.solve(blur[:, None] * random_block(len(step), 2), False)
-    in_conditions = blur + row_norms(product(conditions.matrix, response))
+    rounding = 1e-12 * product(abs(conditions.matrix), np.abs(step))
+    response = analysis.optimum.system.solve(rounding[:, None] * random_block(len(step), 2), False)
+    in_conditions = rounding + row_norms(product(conditions.matrix, response))
     of_values, of_multipliers = conditions.split(row_norms(response), in_conditions)
     return of_values, np.abs(of_multipliers)

@@ -1,9 +1,12 @@
-"""Settles a solution's active set, and finds where the solution is degenerate.
+"""Refines a solution and its active set, and finds where the solution is degenerate.
 
-A solver stops within tolerances, so "zero" needs a yardstick, and one that no units change. Newton
-steps on the active set first remove the solver's error. What is then left of a slack or a
-multiplier is compared with its own response to a random blur of the data, as in Kenney and Laub's
-statistical condition estimates.
+A solver stops within tolerances, so a test for a zero slack or multiplier needs a scale, and one
+that does not depend on the units. Newton steps on the active set first remove the solver's error.
+A slack or multiplier then counts as zero if a small random perturbation of the data changes it by
+as much as its value, as in Kenney and Laub's statistical condition estimates.
+
+The *drift* of a step from K to K1 is the relative size of inv(K) (K1 - K) v beside v, for a random
+solution v. It estimates the rate at which Newton's method converges with the factors of K.
 """
 
 from __future__ import annotations
@@ -22,8 +25,8 @@ from pyomo_snopt.sensitivity.conditions import Conditions, saddle_matrix
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.saddle_point import SaddleSystem, random_block, row_norms
 
-#: The fraction by which the terms of each condition are blurred.
-_BLUR = 1e-10
+#: The fraction by which the terms of each condition are perturbed.
+_PERTURBATION = 1e-10
 #: If a Newton step changes the inverse by more than this fraction, the matrix is factored anew.
 _SMALL_DRIFT = 0.05
 #: Beyond this drift, Newton's method may leave for another solution (Kantorovich's condition).
@@ -50,7 +53,7 @@ class Optimum:
     #: On a bound, with no multiplier.
     weak: Mask
     #: Where Newton's method did not converge; if anywhere, this is the solver's own point.
-    unsettled: Mask
+    unconverged: Mask
 
     @property
     def flat(self) -> Mask:
@@ -91,13 +94,13 @@ class _Trial(NamedTuple):
     drift: Vector
 
 
-def settle(problem: Problem, solution: Solution, weight: float) -> Optimum:
+def refine(problem: Problem, solution: Solution, weight: float) -> Optimum:
     n = problem.n
     point = np.concatenate((solution.x[:n], -weight * solution.pi))
     if problem.iObj is not None:
         point[n + problem.iObj] = weight
     conditions = Conditions(problem, weight, point)
-    first = optimum = _factored(conditions, _guess(conditions, solution.active))
+    first = optimum = _factored(conditions, _first_active_set(conditions, solution.active))
     dampings = list(_DAMPINGS)
     for _ in range(_MOST_ROUNDS):
         start, side = optimum.conditions, optimum.side
@@ -113,7 +116,7 @@ def settle(problem: Problem, solution: Solution, weight: float) -> Optimum:
         if _undefined(trial.conditions, trial.side).any():
             break
         optimum = _factored(trial.conditions, trial.side, optimum.system)
-    return replace(first, unsettled=trouble)
+    return replace(first, unconverged=trouble)
 
 
 def unknowns(side: Indices, n: int) -> Mask:
@@ -138,25 +141,25 @@ def dependent_members(conditions: Conditions, system: SaddleSystem) -> Mask:
     if null is None:
         return np.zeros(len(system.unknown), bool)
     gradients = conditions.jacobian.T
-    force, terms = product(gradients, null[n:]), product(abs(gradients), np.abs(null[n:]))
+    combination, terms = product(gradients, null[n:]), product(abs(gradients), np.abs(null[n:]))
     return np.concatenate(
-        (~system.unknown[:n] & (np.abs(force) > CANCELLED * terms), null[n:] != 0)
+        (~system.unknown[:n] & (np.abs(combination) > CANCELLED * terms), null[n:] != 0)
     )
 
 
-def _guess(conditions: Conditions, active: Indices) -> Indices:
-    """Take the solver's active set, and add what is all but on a bound that pushes on it."""
+def _first_active_set(conditions: Conditions, active: Indices) -> Indices:
+    """Add to the solver's active set each near bound whose multiplier outweighs its slack."""
     problem, multipliers = conditions.problem, conditions.multipliers
-    pushed = np.where(multipliers < 0, 1, -1)
+    nearer = np.where(multipliers < 0, 1, -1)
     side = active.astype(int) if conditions.weight else np.zeros(len(active), int)
-    distance = np.abs(conditions.values - np.where(pushed < 0, problem.lower, problem.upper))
-    value_sizes, force_sizes = _yardsticks(conditions)
+    distance = np.abs(conditions.values - np.where(nearer < 0, problem.lower, problem.upper))
+    value_sizes, multiplier_sizes = _reference_sizes(conditions)
     gap = distance / value_sizes
-    is_held = (side == 0) & (gap < 1e-4) & (gap < np.abs(multipliers) / force_sizes)
-    return np.where(is_held | (problem.lower == problem.upper), pushed, side)
+    is_held = (side == 0) & (gap < 1e-4) & (gap < np.abs(multipliers) / multiplier_sizes)
+    return np.where(is_held | (problem.lower == problem.upper), nearer, side)
 
 
-def _yardsticks(conditions: Conditions) -> tuple[Vector, Vector]:
+def _reference_sizes(conditions: Conditions) -> tuple[Vector, Vector]:
     """Return how large each value and each multiplier must be to matter in some condition."""
     matrix, sizes = conditions.matrix.tocoo(), conditions.sizes
     shares = matrix.data / np.where(sizes > 0, sizes, np.inf)[matrix.col]
@@ -168,8 +171,8 @@ def _yardsticks(conditions: Conditions) -> tuple[Vector, Vector]:
         matrix.col != (-1 if objective_row is None else n + objective_row)
     )
     of_point[:n][np.bincount(matrix.row[is_coupling], minlength=n)[:n] == 0] = np.inf
-    value_sizes, force_sizes = conditions.split(of_point, sizes)
-    return value_sizes, np.abs(force_sizes)
+    value_sizes, multiplier_sizes = conditions.split(of_point, sizes)
+    return value_sizes, np.abs(multiplier_sizes)
 
 
 def _undefined(conditions: Conditions, side: Indices) -> Mask:
@@ -179,7 +182,7 @@ def _undefined(conditions: Conditions, side: Indices) -> Mask:
 
 
 def _factored(conditions: Conditions, side: Indices, like: SaddleSystem | None = None) -> Optimum:
-    """Factor on this active set, less any idle inequality that only repeats the others."""
+    """Factor on this active set, less the dependent inequalities that have no multiplier."""
     problem, n = conditions.problem, conditions.problem.n
     if (undefined := _undefined(conditions, side)).any():
         names = listed(problem, undefined)
@@ -188,11 +191,13 @@ def _factored(conditions: Conditions, side: Indices, like: SaddleSystem | None =
     dependent = dependent_members(conditions, system)
     nothing = np.zeros(len(side), bool)
     optimum = Optimum(conditions, side, system, dependent, nothing, nothing)
-    idle = dependent & (problem.lower < problem.upper)
-    if idle.any():
-        idle &= np.abs(conditions.multipliers) <= _BLUR * _yardsticks(conditions)[1]
-    if idle.any():
-        side = np.where(idle, 0, side)
+    redundant = dependent & (problem.lower < problem.upper)
+    if redundant.any():
+        redundant &= (
+            np.abs(conditions.multipliers) <= _PERTURBATION * _reference_sizes(conditions)[1]
+        )
+    if redundant.any():
+        side = np.where(redundant, 0, side)
         system = SaddleSystem(conditions.matrix, unknowns(side, n), n, like=system)
         if not (flat_variables(system, n) & ~optimum.flat).any():
             return replace(optimum, side=side, system=system)
@@ -208,19 +213,19 @@ def _newton(
     """
     n = start.problem.n
     given, wanted = _newton_equations(start, side)
-    blurs = _BLUR * start.sizes[:, None] * random_block(len(side), 2)
-    solutions = system.solve(np.column_stack((wanted, blurs)), refine=False)
+    perturbations = _PERTURBATION * start.sizes[:, None] * random_block(len(side), 2)
+    solutions = system.solve(np.column_stack((wanted, perturbations)), refine=False)
     step, response = given + solutions[:, 0], solutions[:, 1:]
-    noise_in_point = row_norms(response) + _BLUR * np.abs(start.point)
-    noise_in_conditions = row_norms(product(start.matrix, response)) + _BLUR * start.sizes
+    noise_in_point = row_norms(response) + _PERTURBATION * np.abs(start.point)
+    noise_in_conditions = row_norms(product(start.matrix, response)) + _PERTURBATION * start.sizes
     noise = np.abs(np.where(side == 0, *start.split(noise_in_point, noise_in_conditions)))
 
     point = _advanced(start, step)
-    # A multiplier that is only noise would lend its row's curvature to a flat direction.
-    needed = np.append(np.zeros(n), point[n:])
+    # A multiplier that is only noise would add its row's curvature to a flat direction.
+    essential = np.append(np.zeros(n), point[n:])
     if may_cancel and system.null is not None:
-        needed -= system.in_null_space(needed)
-    point[n:][system.unknown[n:] & (np.abs(needed) <= noise_in_point)[n:]] = 0
+        essential -= system.in_null_space(essential)
+    point[n:][system.unknown[n:] & (np.abs(essential) <= noise_in_point)[n:]] = 0
     end = start.moved(point)
     undefined = _undefined(end, side)
     drift = np.where(undefined, np.inf, 0.0) if undefined.any() else system.drift(end.matrix)
@@ -295,14 +300,18 @@ def _newton_equations(conditions: Conditions, side: Indices) -> tuple[Vector, Ve
 def _margins(conditions: Conditions, side: Indices, step: Vector) -> tuple[Vector, Vector, Indices]:
     """Return each slack or multiplier after the step, how much it changed, and the nearer bound."""
     problem = conditions.problem
-    moves, pushes = conditions.split(step, product(conditions.matrix, step))
-    values = conditions.values + moves
+    value_steps, multiplier_steps = conditions.split(step, product(conditions.matrix, step))
+    values = conditions.values + value_steps
     above, below = values - problem.lower, problem.upper - values
     margin = np.where(
-        side == 0, np.minimum(above, below), -side * (conditions.multipliers + pushes)
+        side == 0, np.minimum(above, below), -side * (conditions.multipliers + multiplier_steps)
     )
     margin[problem.lower == problem.upper] = np.inf
-    return margin, np.abs(np.where(side == 0, moves, pushes)), np.where(above < below, -1, 1)
+    return (
+        margin,
+        np.abs(np.where(side == 0, value_steps, multiplier_steps)),
+        np.where(above < below, -1, 1),
+    )
 
 
 def listed(problem: Problem, marked: Mask, as_bounds: bool = False) -> str:

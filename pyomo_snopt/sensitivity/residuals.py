@@ -43,7 +43,7 @@ def read_residuals(
         raise SensitivityError("There are no residuals: pass them as residuals=[...]")
     parametric = analysis.parametric([])
     values, jacobian = parametric.expressions(terms)
-    analysis.refuse_strangers(parametric.outsiders)
+    analysis.refuse_other_models(parametric.outsiders)
     if not np.isfinite(values.sum() + jacobian.data.sum()):
         raise SensitivityError("A residual has no value or no derivative at the solution")
     roots = np.sqrt(weights)
@@ -59,13 +59,13 @@ def _observations(analysis: Analysis, is_variance_known: bool) -> list[_Square]:
         is_constant = is_fixed(square.base) and not list(identify_variables(square.base, False))
         (constants if is_constant else squares).append(square)
     if constants and not is_variance_known:
-        analysis.doubts.append(
+        analysis.warnings.append(
             f"The square of {labels([square.base for square in constants])} holds no free Var, so "
             "it is not counted as an observation. To count it, pass residuals=[...]."
         )
     factors = {square.factor for square in squares}
     if is_variance_known and len(factors) == 1 and (factor := factors.pop()) != 1:
-        analysis.doubts.append(
+        analysis.warnings.append(
             f"The factor {factor:g} on all of the objective's squares is taken as their weight. If "
             "it is none, like the 1/2 of a log-likelihood, then the covariance is off by that "
             "factor: pass residuals=[...]."

@@ -34,13 +34,16 @@ def respond(
     return step, product(matrix, step) + loads
 
 
-def with_yardsticks(null: Vector) -> Vector:
-    """Return a null vector beside two copies with random factors, in which nothing cancels."""
+def with_random_copies(null: Vector) -> Vector:
+    """Return a null vector v beside two copies whose entries have random factors.
+
+    Nothing cancels in a product with a copy, so it shows how large the terms of a @ v are.
+    """
     return np.column_stack((null, null[:, None] * random_block(len(null), 2)))
 
 
-def stands_out(products: Vector) -> Mask:
-    """Which rows of a product with `with_yardsticks` are not orthogonal to the null vector."""
+def is_not_orthogonal(products: Vector) -> Mask:
+    """Which rows of a product with `with_random_copies` are nonzero beyond rounding."""
     return np.asarray(np.abs(products[:, 0]) > 10 * CANCELLED * row_norms(products[:, 1:]))
 
 
@@ -96,28 +99,28 @@ class Response:
         null = self._optimum.system.null
         if null is None:
             return np.zeros(len(self._parameters) if changes is None else changes.shape[1], bool)
-        probes = with_yardsticks(null)
+        probes = with_random_copies(null)
         slopes = self._pulled_back(probes, np.zeros_like(probes))
-        return stands_out(slopes if changes is None else changes.T @ slopes)
+        return is_not_orthogonal(slopes if changes is None else changes.T @ slopes)
 
-    def doubt_parameters(self) -> None:
+    def warn_of_parameters(self) -> None:
         """Call once all expressions have been read."""
         analysis, problem = self._analysis, self._analysis.problem
         parts = abs(self.lower - self.upper).sum(axis=1) > 0
         if (parting := parts & (problem.lower == problem.upper)).any():
-            analysis.doubt_weak(parting)
+            analysis.warn_of_weakly_active(parting)
         if (tied := self._tied_with_domain()).any():
-            analysis.doubts.append(
+            analysis.warnings.append(
                 f"The bound of {analysis.names(tied)} equals that of its domain, so the result "
                 "holds only for a change that tightens the bound."
             )
         occurs = self.parametric.occurs.tolist()
         absent = [p for p, is_used in zip(self._parameters, occurs) if not is_used]
-        analysis.refuse_strangers(absent)
+        analysis.refuse_other_models(absent)
         # It is usual for some members of an indexed Param to be unused.
         used = {id(_family(p)) for p, is_used in zip(self._parameters, occurs) if is_used}
         if idle := [p for p in absent if id(_family(p)) not in used]:
-            analysis.doubts.append(
+            analysis.warnings.append(
                 f"{quoted(idle)} occurs nowhere in what was solved, so it moves nothing. An "
                 "expression built from its value() holds only the number."
             )

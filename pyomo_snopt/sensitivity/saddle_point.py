@@ -20,6 +20,7 @@ _TOKEN_SHIFT = 1e-30
 #: In a null vector of the equilibrated matrix, smaller entries than this are rounding error.
 _NULL_ENTRY = 1e-7
 _MOST_REFINEMENTS = 30
+#: An order of elimination is reused for at most this many new unknowns.
 _MOST_NEW = 30
 #: The entries of one block of columns.
 _BLOCK = 1 << 19
@@ -51,7 +52,7 @@ class SaddleSystem:
     Blocks of vectors go in and come out at full height, with zeros at the other indices. A singular
     matrix is regularized, and the regularization is refined away again. With `damping`, the
     equilibrated matrix is shifted by that much instead, and no null space is sought. Ordering
-    takes half of a factorization's time, so a system `like` this one lends its order.
+    takes half of a factorization's time, so the order of the system `like` is reused.
     """
 
     #: Below 1, this keeps pivots off the dense rows, at some cost in accuracy.
@@ -80,7 +81,7 @@ class SaddleSystem:
             self._factor(balanced(self._matrix, np.ones(size), 4), _TOKEN_SHIFT)
             if self._is_clearly_regular():
                 return
-        # Unequal shifts, lest the primal and the dual part of a null vector cancel.
+        # With equal shifts, the primal and the dual part of a null vector could cancel.
         shifts = _RESOLUTION * np.random.default_rng(0).uniform(1, 2, size)
         self._factor(unit_free(self._matrix), shifts)
         null = self._null_part(self._scale * random_block(size, 1)) / self._scale
@@ -111,9 +112,8 @@ class SaddleSystem:
         """Return the diagonal of `inverse_block`, in memory that grows with its length only."""
         height, result = len(self.unknown), np.empty(len(indices))
         for block in column_blocks(len(indices), height):
-            result[block] = self.solve(unit_columns(height, indices[block]))[
-                indices[block]
-            ].diagonal()
+            columns = self.solve(unit_columns(height, indices[block]))
+            result[block] = columns[indices[block]].diagonal()
         return result
 
     def drift(self, matrix: sparse.csr_array) -> Vector:
@@ -179,8 +179,8 @@ class SaddleSystem:
     def _is_clearly_regular(self) -> bool:
         """Estimate the componentwise condition, which no units change, and the factors' error."""
         probe = self._probe
-        blur = _RESOLUTION * (abs(self._matrix) @ row_norms(probe))[:, None]
-        errors = self._loads - self._matrix @ probe + blur * random_block(len(probe), 2, seed=1)
+        rounding = _RESOLUTION * (abs(self._matrix) @ row_norms(probe))[:, None]
+        errors = self._loads - self._matrix @ probe + rounding * random_block(len(probe), 2, seed=1)
         return bool((row_norms(self._inverse(errors)) <= 0.1 * row_norms(probe)).all())
 
     def _null_part(self, block: Vector) -> Vector:

@@ -40,7 +40,7 @@ class Solved:
 
 
 class SolvedModels:
-    """A solve hangs on its model, since held here it would keep the model alive."""
+    """Stores each solve on its model. Stored here, it would keep the model alive."""
 
     def keep(self, model: Any, outcome: Outcome) -> None:
         solves = vars(model).get(_ATTRIBUTE)

@@ -220,7 +220,7 @@ def test_no_factors_are_laid_out_once_ordering_has_used_up_the_time(monkeypatch)
 
 @pytest.mark.parametrize("option", ["automatic", "dense", "simplicial"])
 def test_factors_that_would_not_fit_are_refused_with_their_size(option, monkeypatch):
-    monkeypatch.setattr(memory, "TRIFLE", 0)
+    monkeypatch.setattr(memory, "UNCHECKED_BYTES", 0)
     monkeypatch.setattr(memory, "available_memory", lambda: 1e6)
     advice = "smaller model" if option == "automatic" else "leave out the option"
     with pytest.raises(FactorsTooLarge, match=rf"order 4,096, would take 0\.\d+ GB.*{advice}"):

@@ -7,7 +7,7 @@ from tests.plugin.models import hs71, values
 
 
 def test_factors_that_would_not_fit_end_the_solve_with_their_size(monkeypatch):
-    monkeypatch.setattr(memory, "TRIFLE", 0)
+    monkeypatch.setattr(memory, "UNCHECKED_BYTES", 0)
     monkeypatch.setattr(memory, "available_memory", lambda: 0)
     m = hs71()
     start = values(m.x)

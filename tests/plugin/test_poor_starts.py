@@ -46,7 +46,9 @@ def test_diffusion_with_adsorption_is_simulated():
         pyo.TransformationFactory("dae.finite_difference").apply_to(m, wrt=axis, nfe=20)
     results = pyo.SolverFactory("snopt").solve(m, options={"max_iter": 200})
     assert pyo.check_optimal_termination(results)
-    assert "N" in results.solver.history[-1].flags
+    assert max(abs(pyo.value(row.body - row.upper)) for row in m.law.values()) < 1e-8
+    # The equations have other roots, with concentrations below 0 or above that at the face.
+    assert all(-1e-9 <= c.value <= 0.0025 + 1e-9 for c in m.c.values())
 
 
 @pytest.mark.parametrize("bystanders", [0, 2000])

@@ -68,7 +68,7 @@ class Driver:
             result, needs = self._call(start.copy(), warm, with_names)
             if result.info not in _STORAGE_EXITS or self._callbacks.halt:
                 break
-            # The need that is reported is often just the next step's, so go well beyond it.
+            # The library often reports only what its next step needs, so allow much more.
             short = _STORAGE_EXITS.index(result.info)
             needs[short] = 3 * max(needs[short], self._workspace.lengths()[short]) // 2
             self._workspace.grow(needs)

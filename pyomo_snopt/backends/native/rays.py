@@ -7,22 +7,13 @@ from scipy import sparse
 
 from pyomo_snopt import engine
 from pyomo_snopt.core.info import Info
-from pyomo_snopt.core.problem import Functions, Problem, Start, Vector
+from pyomo_snopt.core.problem import Problem, Start, Vector
 from pyomo_snopt.core.settings import Settings
+from pyomo_snopt.derivatives.coded import NoFunctions
 
 _TOLERANCE = 1e-9
 #: A ray must gain this share of the objective's terms along it.
 _LEAST_GAIN = 1e-6
-
-
-class NoFunctions(Functions):
-    """The nonlinear part of a linear program."""
-
-    def values(self, x: Vector) -> tuple[float, Vector]:
-        return 0.0, np.empty(0)
-
-    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        return np.empty(0), np.empty(0)
 
 
 def linear_ray(problem: Problem) -> Vector | None:

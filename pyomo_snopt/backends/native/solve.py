@@ -187,7 +187,7 @@ class NativeSolve:
         ray = None
         if info == Info.UNBOUNDED:
             ray = rays.runaway_direction(problem, self._start.x[:n], x[:n])
-        # A stop that came too late to reach the library still counts, but for the clock's.
+        # A stop that came too late to reach the library still counts, unless it was the time limit.
         if callbacks.halt and (callbacks.halt != Info.TIME_LIMIT or exit_code(info) == _STOPPED):
             info = callbacks.halt
         return Solution(

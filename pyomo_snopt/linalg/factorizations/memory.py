@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 #: Less than this many bytes are taken without asking.
-TRIFLE = 5e7
+UNCHECKED_BYTES = 5e7
 #: A container's limit, under cgroups 2 and 1.
 CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 #: Windows's MEMORYSTATUSEX.
@@ -24,7 +24,7 @@ class FactorsTooLarge(MemoryError):
 
 
 def require_memory(needed: float, order: int, advice: str) -> None:
-    if needed > TRIFLE and needed > (free := available_memory()):
+    if needed > UNCHECKED_BYTES and needed > (free := available_memory()):
         raise FactorsTooLarge(
             f"factoring the KKT matrix, of order {order:,}, would take {needed / 1e9:,.2f} GB "
             f"of memory, and {free / 1e9:,.2f} GB is available; {advice}"

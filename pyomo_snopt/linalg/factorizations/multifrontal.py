@@ -208,7 +208,7 @@ def _fronts(
     ):
         start, stop, share, taken = stop, stop + width, slice(taken, taken + count), taken + count
         members = np.concatenate([rows[share], *(child.border for child in children)])
-        # Of the copies of an unknown, only one finds its own mark.
+        # Drop repeats: of equal members, only the last write survives.
         marks = local[members] = np.arange(len(members))
         members = np.sort(members[local[members] == marks])
         local[members] = marks[: len(members)]

@@ -34,7 +34,7 @@ BUNCH_KAUFMAN = 1
 #: PARDISO replaces a pivot below 10^-this times the matrix's norm, which changes the inertia.
 #: Our norm can be 1e100 and our pivots very small, so only what is as good as zero must qualify.
 PERTURBATION_DIGITS = 250
-#: As the extra asks.
+#: The same as in the extra `large`.
 OLDEST_MKL = 2024
 _LIBRARY = re.compile(r"(lib)?mkl_\w+\.(so[.\d]*|.*dll)")
 

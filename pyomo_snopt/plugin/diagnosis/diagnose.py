@@ -100,9 +100,9 @@ def diagnose(
 
 
 def _unproven(limits: Limits, solution: Solution) -> list[Remedy]:
-    """Return the limits that the multipliers point to, and equations only for want of others."""
-    pushes = limits.pushes(solution.x, solution.rc)
-    found = [limits.remedy(chosen, pushes[chosen], False) for chosen in limits.suspects(pushes)]
+    """Return the limits that the multipliers point to, with equations as the last resort."""
+    gains = limits.gains(solution.x, solution.rc)
+    found = [limits.remedy(chosen, gains[chosen], False) for chosen in limits.suspects(gains)]
     return [remedy for remedy in found if remedy.side != "equality"] or found
 
 
@@ -128,8 +128,10 @@ def _magnitudes(problem: Problem, x: Vector, linear_only: bool) -> tuple[Vector,
     return np.abs(np.nan_to_num(gradient, posinf=0.0, neginf=0.0)), jacobian
 
 
-def _resistance(compiled: CompiledModel, solution: Solution, jacobian: sparse.coo_array) -> Vector:
-    """Return how hard each of the model's own bounds pushes back in the least-violation problem.
+def _multiplier_shares(
+    compiled: CompiledModel, solution: Solution, jacobian: sparse.coo_array
+) -> Vector:
+    """Return how much each of the model's own bounds matters in the least-violation problem.
 
     That is the size of its multiplier times its gradient, as a share of the largest, so that the
     units of a row do not matter. It is 0 where the point is not at the bound.
@@ -137,13 +139,13 @@ def _resistance(compiled: CompiledModel, solution: Solution, jacobian: sparse.co
     problem, n, x = compiled.problem, compiled.problem.n, solution.x
     norms = np.concatenate([np.ones(n), np.zeros(problem.m)])
     np.maximum.at(norms, n + jacobian.row, jacobian.data)
-    push = np.abs(np.nan_to_num(solution.rc)) * norms
+    weighted = np.abs(np.nan_to_num(solution.rc)) * norms
     with np.errstate(invalid="ignore"):
         room = np.minimum(x - problem.lower, problem.upper - x)
-        push[~(room <= _NEAR_BOUND * (1 + np.abs(x)))] = 0.0
+        weighted[~(room <= _NEAR_BOUND * (1 + np.abs(x)))] = 0.0
     share = np.zeros(n + problem.m)
     for own in (compiled.columns, n + compiled.rows):
-        share[own] = push[own] / (push.max(initial=0.0) or 1.0)
+        share[own] = weighted[own] / (weighted.max(initial=0.0) or 1.0)
     return share
 
 
@@ -159,10 +161,10 @@ def _conflicts(
     violation = violation.copy()
     if exit is Exit.LINEAR_INFEASIBLE:
         violation[n : n + problem.nnCon] = 0.0  # These rows were never worked on.
-    multipliers, resistance = np.zeros((2, n + problem.m))
+    multipliers, shares = np.zeros((2, n + problem.m))
     if exit.is_infeasible:
         multipliers = np.nan_to_num(solution.rc)
-        resistance = np.where(violation > 0, 0.0, _resistance(compiled, solution, jacobian))
+        shares = np.where(violation > 0, 0.0, _multiplier_shares(compiled, solution, jacobian))
     constants = np.zeros(n + problem.m)
     constants[n + compiled.rows] = compiled.row_constants
 
@@ -180,7 +182,7 @@ def _conflicts(
             multiplier=float(multipliers[j]),
         )
 
-    in_the_way = _worst_first(resistance, _NEGLIGIBLE_MULTIPLIER)
+    in_the_way = _worst_first(shares, _NEGLIGIBLE_MULTIPLIER)
     return [conflict(j) for j in (*_worst_first(violation), *in_the_way)]
 
 

@@ -46,7 +46,7 @@ class Remedy:
         return text
 
     def _rounded_outward(self) -> str:
-        """The needed bound, with three digits of the move, so that the printed number does too."""
+        """The needed bound, to three digits of the move, rounded so that it still suffices."""
         needed = self.needs[self.name]
         move = needed - self.bound
         if not move or self.side == "equality":

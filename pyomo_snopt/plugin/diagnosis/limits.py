@@ -1,4 +1,8 @@
-"""A model's bounds and constraints, side by side and grouped as the modeler wrote them."""
+"""A model's bounds and constraints, grouped as the modeler wrote them.
+
+A *side* is one finite bound of a variable or row. Its *gain* is |multiplier| * size: to first
+order, how much the least violation falls if that bound moves outward by its own size.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,7 @@ from pyomo_snopt.plugin.diagnosis.relaxation import Sides
 if TYPE_CHECKING:
     from pyomo_snopt.compiler import CompiledModel
 
-#: The share of the largest push that counts as none.
+#: The share of the largest gain that counts as none.
 _NEGLIGIBLE = 1e-6
 #: A least-violation point is found to low accuracy, so this share of a size is "at the bound".
 _NEAR = 1e-3
@@ -24,17 +28,18 @@ _NEAR = 1e-3
 _MOST_SUSPECTS = 8
 
 
-class Nature(IntEnum):
+class LimitKind(IntEnum):
     """In the order in which a modeler would give them up."""
 
-    CHOICE = 0
+    #: A bound or an inequality that the modeler chose.
+    INEQUALITY = 0
     #: A variable's bound of 0, which mostly says what the variable means.
     SIGN = 1
     EQUATION = 2
 
 
 class Limits:
-    """Every finite side of a Var or Constraint. A *group* holds like sides of one component."""
+    """All sides of the model. A *group* holds the sides of one component and kind."""
 
     def __init__(
         self, compiled: CompiledModel, start: Vector, x: Vector, jacobian: sparse.coo_array
@@ -65,8 +70,8 @@ class Limits:
 
         is_equation = (places >= n) & (problem.lower == problem.upper)[places]
         is_sign = (places < n) & (self._stated == 0)
-        self.natures: Indices = Nature.EQUATION * is_equation + Nature.SIGN * is_sign
-        keys = (self._family * len(Nature) + self.natures) * 2 + ((outward > 0) & ~is_equation)
+        self.kinds: Indices = LimitKind.EQUATION * is_equation + LimitKind.SIGN * is_sign
+        keys = (self._family * len(LimitKind) + self.kinds) * 2 + ((outward > 0) & ~is_equation)
         self.groups: Indices = np.unique(keys, return_inverse=True)[1]
 
     @cached_property
@@ -90,29 +95,29 @@ class Limits:
         sides = self.sides
         return sides.outward * (x[sides.places] - sides.bounds(self._problem)) / sides.sizes
 
-    def pushes(self, x: Vector, multipliers: Vector) -> Vector:
-        """Return how fast the violation falls as each side moves, in units of its size."""
+    def gains(self, x: Vector, multipliers: Vector) -> Vector:
+        """Return the gain of each side; 0 for one that is inactive at x."""
         sides = self.sides
-        pushes = np.abs(np.nan_to_num(multipliers[sides.places])) * sides.sizes
-        pushes[~(self._excess(x) >= -_NEAR)] = 0.0
-        pushes[pushes <= _NEGLIGIBLE * pushes.max(initial=0.0)] = 0.0
-        return pushes
+        gains = np.abs(np.nan_to_num(multipliers[sides.places])) * sides.sizes
+        gains[~(self._excess(x) >= -_NEAR)] = 0.0
+        gains[gains <= _NEGLIGIBLE * gains.max(initial=0.0)] = 0.0
+        return gains
 
-    def suspects(self, pushes: Vector) -> list[Indices]:
-        """Return the sides of each group that pushes, the likeliest cause first."""
-        totals, natures = np.bincount(self.groups, pushes), np.zeros(len(self.groups), int)
-        natures[self.groups] = self.natures
-        admits_start = np.bincount(self.groups, (pushes > 0) & self.exclude_start) == 0
+    def suspects(self, gains: Vector) -> list[Indices]:
+        """Return the sides of each group with a gain, the likeliest cause first."""
+        totals, kinds = np.bincount(self.groups, gains), np.zeros(len(self.groups), int)
+        kinds[self.groups] = self.kinds
+        admits_start = np.bincount(self.groups, (gains > 0) & self.exclude_start) == 0
         found = totals.nonzero()[0]
-        found = found[np.lexsort((-totals[found], admits_start[found], natures[found]))]
+        found = found[np.lexsort((-totals[found], admits_start[found], kinds[found]))]
         return [(self.groups == group).nonzero()[0] for group in found[:_MOST_SUSPECTS]]
 
-    def are_one_number(self, chosen: Indices) -> bool:
+    def have_one_value(self, chosen: Indices) -> bool:
         stated = self._stated[chosen]
         return bool(len(chosen) > 1 and stated[0] and (stated == stated[0]).all())
 
     def remedy(self, chosen: Indices, amounts: Vector, are_moves: bool) -> Remedy:
-        """Describe a group from the pushes of its sides, or from moves that are known to do."""
+        """Describe a group from the gains of its sides, or from moves that are known to suffice."""
         order = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]
         chosen, sides, problem = chosen[order], self.sides[chosen[order]], self._problem
         assert problem.name_of is not None
@@ -120,7 +125,7 @@ class Limits:
         if are_moves:
             values = self._stated[chosen] + sides.outward * sides.sizes * amounts[order]
             needs = dict(zip(map(problem.name_of, sides.places.tolist()), values.tolist()))
-        family, is_equation = self._family[chosen[0]], self.natures[chosen[0]] == Nature.EQUATION
+        family, is_equation = self._family[chosen[0]], self.kinds[chosen[0]] == LimitKind.EQUATION
         return Remedy(
             component=self._names[family],
             name=problem.name_of(int(sides.places[0])),

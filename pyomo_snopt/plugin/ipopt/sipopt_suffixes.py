@@ -15,13 +15,13 @@ from pyomo_snopt.plugin.solving.suffixes import export_suffixes, import_suffixes
 from pyomo_snopt.sensitivity.analysis import Analysis
 from pyomo_snopt.sensitivity.errors import SensitivityError
 from pyomo_snopt.sensitivity.estimate import first_change, refuse_without_tangent
-from pyomo_snopt.sensitivity.response import respond, stands_out, with_yardsticks
+from pyomo_snopt.sensitivity.response import is_not_orthogonal, respond, with_random_copies
 
 
 def fill_estimates(analysis: Analysis, model: Any, step_count: int) -> None:
     analysis.require_hessian()
-    analysis.doubt_active_set()
-    _doubt_the_toolbox(analysis, model)
+    analysis.warn_of_degeneracy()
+    _warn_of_toolbox(analysis, model)
     optimum, compiled, n = analysis.optimum, analysis.compiled, analysis.problem.n
     conditions, system = optimum.conditions, optimum.system
     found = {}
@@ -29,17 +29,21 @@ def fill_estimates(analysis: Analysis, model: Any, step_count: int) -> None:
         shifts, names = _shifts(analysis, export_suffixes(model), k)
         point, residual = respond(conditions.matrix, system, n, shifts[:, None], 0.0)
         breaks = (
-            system.null is not None and stands_out(shifts[None] @ with_yardsticks(system.null))[0]
+            system.null is not None
+            and is_not_orthogonal(shifts[None] @ with_random_copies(system.null))[0]
         )
         refuse_without_tangent(analysis, point, breaks, names)
         steps = point[:, 0], residual[:, 0]
         first_change(analysis, steps, (shifts, shifts))
-        moves, pushes = conditions.split(*steps)
-        values, forces = conditions.values + moves, conditions.multipliers + pushes
+        value_steps, multiplier_steps = conditions.split(*steps)
+        values, multipliers = (
+            conditions.values + value_steps,
+            conditions.multipliers + multiplier_steps,
+        )
         # Ipopt's own signs: those of f + lambda'c - z_L'x + z_U'x.
-        found[f"sens_sol_state_{k}"] = np.append(values[:n], -forces[n:])
-        found[f"sens_sol_state_{k}_z_L"] = np.where(optimum.side < 0, forces, 0.0)[:n]
-        found[f"sens_sol_state_{k}_z_U"] = np.where(optimum.side > 0, -forces, 0.0)[:n]
+        found[f"sens_sol_state_{k}"] = np.append(values[:n], -multipliers[n:])
+        found[f"sens_sol_state_{k}_z_L"] = np.where(optimum.side < 0, multipliers, 0.0)[:n]
+        found[f"sens_sol_state_{k}_z_U"] = np.where(optimum.side > 0, -multipliers, 0.0)[:n]
     for name, suffix in import_suffixes(model).items():
         if name in found:
             suffix.update(zip(compiled.variables, found[name][compiled.columns].tolist()))
@@ -71,7 +75,7 @@ def _shifts(analysis: Analysis, exported: dict[str, list[Any]], k: int) -> tuple
     return shifts, quoted([compiled.variables[j] for j in chosen])
 
 
-def _doubt_the_toolbox(analysis: Analysis, model: Any) -> None:
+def _warn_of_toolbox(analysis: Analysis, model: Any) -> None:
     """Pyomo's sensitivity toolbox turns Params into Vars, and loses two things on the way."""
     block = getattr(model, "_SENSITIVITY_TOOLBOX_DATA", None)
     if (replaced := getattr(block, "_replaced_map", None)) is None:
@@ -79,7 +83,7 @@ def _doubt_the_toolbox(analysis: Analysis, model: Any) -> None:
     advice = "Use solver.estimate() instead."
     objective = analysis.compiled.objective
     if objective in replaced and replaced[objective].sense != objective.sense:
-        analysis.doubts.append(
+        analysis.warnings.append(
             f"Pyomo's sensitivity toolbox minimizes '{replaced[objective].name}', which was to be "
             f"maximized. {advice}"
         )
@@ -87,7 +91,7 @@ def _doubt_the_toolbox(analysis: Analysis, model: Any) -> None:
     parametric = analysis.parametric(parameters)
     slopes = (abs(parametric.bounds(upper)[: analysis.problem.n]) for upper in (False, True))
     if len(lost := np.flatnonzero(sum(part.sum(axis=0) for part in slopes))):
-        analysis.doubts.append(
+        analysis.warnings.append(
             f"Pyomo's sensitivity toolbox does not perturb {quoted([parameters[k] for k in lost])} "
             f"in the bounds of Vars. {advice}"
         )

@@ -53,7 +53,7 @@ class AsIpopt(SnoptSolver):
 
 
 class AsWaterTapIpopt(AsIpopt):
-    """pyomo_snopt, standing in for WaterTAP's Ipopt. Automatic scaling does its scaling of rows."""
+    """pyomo_snopt, standing in for WaterTAP's Ipopt. Our scaling replaces its own."""
 
     _NAME = "ipopt-watertap"
     _DEFAULTS = {"constr_viol_tol": 1e-8, "acceptable_constr_viol_tol": 1e-8}

@@ -31,7 +31,7 @@ class AcceptableLevel:
     acceptable_compl_inf_tol: float = 1e-2
 
 
-class SettlingBackend:
+class WithAcceptableLevel:
     """Runs a backend with all the options, and once more if the acceptable level is in reach."""
 
     def __init__(self, backend: Backend, level: AcceptableLevel | None) -> None:
@@ -52,16 +52,16 @@ class SettlingBackend:
         began = perf_counter()
         fallback = self._level and Fallback(self._level, options, monitor)
 
-        def settle(start: Start, looser: Options) -> Solution:
+        def solve_again(start: Start, looser: Options) -> Solution:
             for log in filter(None, (output.summary_stream, output.print_stream)):
                 log.write("\n The tolerances are out of reach. Trying Ipopt's acceptable level.\n")
-            if limit := looser.get("Time limit"):  # A limit of 0 would be none.
-                looser.set("Time limit", max(limit - (perf_counter() - began), 1e-9))
+            if limit := looser.get("Time limit"):
+                looser.set_time_left(limit - (perf_counter() - began))
             return run(self._backend, problem, start, looser, output, monitor)
 
         watch = fallback.watch if fallback and fallback.is_looser else monitor
         first = run(self._backend, problem, start, options, output, watch)
-        solution = fallback.settle(first, problem.n, settle) if fallback else first
+        solution = fallback.finish(first, problem.n, solve_again) if fallback else first
         solution.acceptable = solution is not first and not solution.interrupted
         return solution
 
@@ -95,7 +95,7 @@ class Fallback:
                 self._least_error, self._best = error, line.estimate()
         return self._monitor(line, x) if self._monitor else None
 
-    def settle(
+    def finish(
         self, first: Solution, n: int, solve: Callable[[Start, Options], Solution]
     ) -> Solution:
         """Have the backend judge a nearly solved point at this level; keep `first` if it fails."""

@@ -11,6 +11,7 @@ from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCo
 from pyomo.opt.results.problem import ProblemInformation
 from pyomo.opt.results.solver import SolverInformation
 
+from pyomo_snopt.compiler.components import top_block
 from pyomo_snopt.core.exits import Exit
 from pyomo_snopt.plugin.loading import deferred
 from pyomo_snopt.plugin.loading.blanks import filled
@@ -51,7 +52,9 @@ class SnoptResults(SolverResults):
     def load_last_point(self, model: Any) -> None:
         """Load the solver's last point into `model` whatever the exit, if solve() did not."""
         if self._point is not None:
-            if model is not self._solved and _root(model) is not _root(self._solved):
+            if not isinstance(model, BlockData | IBlock):
+                raise TypeError(f"load_last_point takes the model that was solved, not {model!r}")
+            if top_block(model) is not top_block(self._solved):
                 raise ValueError(
                     f"These results are for '{self._solved.name}', and load into no other model, "
                     "not even a clone"
@@ -63,16 +66,6 @@ class SnoptResults(SolverResults):
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: item for key, item in vars(self).items() if key not in ("_point", "_solved")}
-
-
-def _root(block: Any) -> Any:
-    if not isinstance(block, BlockData | IBlock):
-        raise TypeError(f"load_last_point takes the model that was solved, not {block!r}")
-    while True:
-        parent = block.parent if isinstance(block, IBlock) else block.parent_block()
-        if parent is None:
-            return block
-        block = parent
 
 
 class _SolverInformation(SolverInformation):

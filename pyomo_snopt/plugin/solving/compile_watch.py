@@ -7,7 +7,7 @@ from time import perf_counter
 
 from pyomo_snopt.plugin.solving.logs import Streams
 
-#: A compile of fewer seconds than this passes unremarked, and ends, so that there is a point.
+#: A compile of fewer seconds than this is neither logged nor cut short by the time limit.
 BRIEF = 1.0
 SECONDS_BETWEEN_LINES = 2.0
 

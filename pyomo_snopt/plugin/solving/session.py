@@ -15,7 +15,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.block import IBlock
 
 from pyomo_snopt.backends import Backend, LibraryError
-from pyomo_snopt.backends.run import restated
+from pyomo_snopt.backends.run import restated, warm_states
 from pyomo_snopt.compiler import CompiledModel, ModelCache
 from pyomo_snopt.compiler.compiled import collector_paused
 from pyomo_snopt.core.exits import Exit, classify
@@ -24,7 +24,7 @@ from pyomo_snopt.core.problem import Start
 from pyomo_snopt.options import Options
 from pyomo_snopt.plugin.arguments.request import Request
 from pyomo_snopt.plugin.diagnosis.diagnose import LIMITS, diagnose, violations
-from pyomo_snopt.plugin.ipopt_options.acceptable import SettlingBackend
+from pyomo_snopt.plugin.ipopt_options.acceptable import WithAcceptableLevel
 from pyomo_snopt.plugin.ipopt_options.processor_time import ProcessorTimeLimit
 from pyomo_snopt.plugin.ipopt_options.row_scaling import scaled_by_gradients
 from pyomo_snopt.plugin.solving import ipopt_output
@@ -42,8 +42,6 @@ from pyomo_snopt.sensitivity.solved import SolvedModels
 
 logger = logging.getLogger("pyomo.solvers")
 
-#: SNOPT reads a Time limit of 0 as none, so this stands for "no time left".
-_NO_TIME = 1e-9
 
 #: After any other exit the multipliers belong to another problem, or to none.
 _RESUMABLE = (Exit.SOLVED, Exit.ITERATION_LIMIT, Exit.TIME_LIMIT, Exit.STOPPED)
@@ -170,8 +168,8 @@ class Session:
             memory.of_backend = solution.memory
             if outcome.exit in _RESUMABLE:
                 with collector_paused():
-                    true_basis = backend.name != "python"
-                    memory.last = LastSolve.of(compiled, solution, memory.last, true_basis)
+                    hs = warm_states(backend, solution)
+                    memory.last = LastSolve.of(compiled, solution, memory.last, hs)
         _judge(model, outcome, options)
 
     def _warn(self, text: str) -> None:
@@ -195,7 +193,7 @@ def _solve(
     compiled, options, ipopt = outcome.compiled, translation.options, translation.ipopt
     assert compiled is not None
     stated, monitor = compiled.problem, as_monitor(request.callback, compiled)
-    backend = SettlingBackend(outcome.backend, ipopt.acceptable)
+    backend = WithAcceptableLevel(outcome.backend, ipopt.acceptable)
     problem = scaled_by_gradients(
         ipopt.restatement.relaxed(stated), start.x, ipopt.least_row_factor
     )
@@ -269,8 +267,8 @@ def _limit_time(options: Options, request: Request, started: float) -> bool:
     """Give the backend what is left of the caller's time, or return False if that is no limit."""
     if request.time_limit is None or math.isinf(request.time_limit):
         return False
-    left = max(request.time_limit - (perf_counter() - started), _NO_TIME)
+    left = request.time_limit - (perf_counter() - started)
     if left > (options.get("Time limit") or math.inf):
         return False
-    options.set("Time limit", left)
+    options.set_time_left(left)
     return True

@@ -52,9 +52,8 @@ class LastSolve:
         compiled: CompiledModel,
         solution: Solution,
         before: LastSolve | None,
-        true_basis: bool,
+        hs: Indices,
     ) -> LastSolve:
-        """Record a solve. Our engine needs only the active set, which is cheaper than a basis."""
         if before is not None and before.structure() is compiled.structure:
             references, places = before.references, before.places
         else:
@@ -63,7 +62,7 @@ class LastSolve:
             weakref.ref(compiled.structure),
             references,
             places,
-            hs=solution.hs if true_basis else _states_from_sides(solution.active),
+            hs=hs,
             multipliers=np.concatenate([np.zeros(compiled.problem.n), solution.pi]),
             maximize=compiled.problem.maximize,
         )
@@ -93,10 +92,6 @@ def _references(compiled: CompiledModel) -> list[weakref.ref[Any]]:
 
 def _places(compiled: CompiledModel) -> Indices:
     return np.concatenate([compiled.columns, compiled.problem.n + compiled.rows])
-
-
-def _states_from_sides(active: Indices) -> Indices:
-    return np.array([SUPERBASIC, AT_UPPER, AT_LOWER])[active]
 
 
 def _free_states(problem: Problem) -> Indices:
@@ -162,12 +157,12 @@ def _covers_columns_and_rows(status: Vector, problem: Problem) -> bool:
 def _states_from_multipliers(multipliers: Vector, x: Vector, problem: Problem) -> Indices:
     """Guess the active set from the multipliers' signs, and from variables that sit on a bound."""
     n, hs = problem.n, _free_states(problem)
-    pull = -multipliers if problem.maximize else multipliers
-    threshold = _NEGLIGIBLE_MULTIPLIER * max(1.0, float(np.abs(pull).max(initial=0.0)))
+    signed = -multipliers if problem.maximize else multipliers
+    threshold = _NEGLIGIBLE_MULTIPLIER * max(1.0, float(np.abs(signed).max(initial=0.0)))
     hs[:n][x[:n] <= problem.lower[:n]] = AT_LOWER
     hs[:n][x[:n] >= problem.upper[:n]] = AT_UPPER
-    hs[pull > threshold] = AT_LOWER
-    hs[pull < -threshold] = AT_UPPER
+    hs[signed > threshold] = AT_LOWER
+    hs[signed < -threshold] = AT_UPPER
     return hs
 
 

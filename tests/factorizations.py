@@ -15,7 +15,7 @@ def force_factors(monkeypatch):
     def force(kind):
         if kind.startswith("qdldl") and qdldl_kernels.qdldl is None:
             pytest.skip("qdldl is not installed")
-        if kind == "pardiso" and not (choice.can_dissect() and pardiso.library()):
+        if kind == "pardiso" and not choice._mkl():
             pytest.skip("the extra `large` is not installed, or has no MKL here")
         if kind == "qdldl class":
             monkeypatch.setattr(qdldl_kernels, "kernels", lambda: None)

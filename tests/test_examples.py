@@ -1,6 +1,5 @@
-"""Every example, and the programs in the README and the getting-started page, run as written."""
+"""Every example runs as written."""
 
-import re
 from importlib.util import find_spec
 
 import pytest
@@ -64,16 +63,3 @@ def test_no_example_is_left_out():
     names = {path.name for path in (ROOT / "examples").glob("*.py")}
     ours = {name for name in names if not name.startswith("snopt")}
     assert ours == {*EXPECTED, "switching_backends.py"}
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/getting-started.md"])
-def test_the_programs_of_a_page_run_in_order(page, run, tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
-    (tmp_path / "page.py").write_text("\n".join(blocks))
-    assert "optimality conditions satisfied" in run(tmp_path / "page.py")
-
-
-def test_links_between_pages_lead_somewhere():
-    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
-        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"

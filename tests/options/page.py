@@ -11,7 +11,7 @@ INTRODUCTIONS = {
     "Options for SNOPT's own insides": (
         "These tune SNOPT's basis factors, pricing, QP solver and minor log. A native library gets "
         "them. The Python engine has no such parts: it accepts them and lists them in its log as "
-        "having no effect. The defaults are SNOPT's."
+        "having no effect. Their values are SNOPT's, and `get` returns its defaults."
     ),
     "Options without effect": (
         "Workspace sizes, MPS data and the keys of AMPL's driver occur in SPECS files and scripts "
@@ -20,31 +20,28 @@ INTRODUCTIONS = {
 }
 
 
+def _keyword(option: Option) -> str:
+    others = [f"`{text}`" for text in (*option.synonyms, *option.phrases) if text != option.keyword]
+    return f"`{option.keyword}`" + (f" ({', '.join(others)})" if others else "")
+
+
 def _row(option: Option) -> list[str]:
-    spellings = ", ".join(
-        f"`{text}`" for text in (*option.synonyms, *option.phrases) if text != option.keyword
-    )
     default = option.default
     if default is None or (option.kind == "file" and default == 0):
         default = ""
-    cells = [
-        f"`{option.keyword}`",
-        option.allowed,
-        f"{default:g}" if isinstance(default, float) else str(default),
-    ]
-    return [*cells, *([option.meaning] if option.acts else []), spellings]
+    shown = f"{default:g}" if isinstance(default, float) else str(default)
+    return [_keyword(option), option.allowed, shown, option.meaning]
 
 
 def expected_page() -> str:
     lines = [PAGE.read_text("utf-8").partition(MARK)[0] + MARK]
     for heading, options in SECTIONS.items():
-        meaning = ["Meaning"] if options[0].acts else []
-        titles = ["Keyword", "Value", "Default", *meaning, "Other spellings"]
         lines += [f"## {heading}", ""]
-        if heading in INTRODUCTIONS:
-            lines += [INTRODUCTIONS[heading], ""]
-        for cells in (titles, ["---"] * len(titles), *map(_row, options)):
-            lines.append(f"| {' | '.join(cells)} |")
+        if options[0].acts:
+            rows = ["Keyword", "Value", "Default", "Meaning"], ["---"] * 4, *map(_row, options)
+            lines += [f"| {' | '.join(cells)} |" for cells in rows]
+        else:
+            lines += [INTRODUCTIONS[heading], "", ", ".join(map(_keyword, options)) + "."]
         lines.append("")
     return "\n".join(lines)
 

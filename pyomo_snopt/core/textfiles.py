@@ -108,4 +108,5 @@ def _remove_drafts(folder: Path, stem: str) -> None:
     is_draft = re.compile(re.escape(stem) + "[0-9a-f]{8}").fullmatch
     with suppress(OSError):
         for name in filter(is_draft, os.listdir(folder)):
-            (folder / name).unlink(missing_ok=True)
+            with suppress(OSError):  # Windows refuses while the draft is still being written.
+                (folder / name).unlink()

@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 
@@ -17,6 +18,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("run.bas", "old")]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs symbolic links and POSIX permissions")
 def test_a_link_and_the_permissions_survive(tmp_path):
     target, link = tmp_path / "target", tmp_path / "link"
     target.write_text("old")
@@ -42,4 +44,6 @@ def test_of_two_saves_at_once_one_stands_whole(tmp_path, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", interleave)
     write_atomically(tmp_path / "run.bas", "first")
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["second"]
+    # Windows does not let the second save remove the first one's open draft.
+    standing = "first" if sys.platform == "win32" else "second"
+    assert [file.read_text() for file in tmp_path.iterdir()] == [standing]

@@ -18,7 +18,7 @@ NAMES = ["snopt", *(["snopt_v2"] if has_v2() else [])]
 FULL = "/dev/full"
 
 
-@pytest.mark.skipif(not os.path.exists(FULL), reason="needs a device that is always full")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a device that is always full")
 @pytest.mark.parametrize(
     "key", [*OUTPUTS, "Print file", "Summary file", "print_file", "output_file"]
 )

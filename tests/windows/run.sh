@@ -14,7 +14,7 @@ site=$python/Lib/site-packages
 export WINEPREFIX=$folder/prefix WINEDEBUG=-all WINEDLLOVERRIDES="mscoree=;mshtml=;winedbg.exe="
 export KMP_AFFINITY=disabled # MKL's OpenMP would ask for the NUMA layout, which Wine 8 cannot give.
 export OPENBLAS_NUM_THREADS=1 PIP_DISABLE_PIP_VERSION_CHECK=1
-unset PYTHONPATH PYOMO_SNOPT_AUTOREGISTER PYOMO_SNOPT_REPLACE_IPOPT
+unset PYTHONDONTWRITEBYTECODE PYTHONPATH PYOMO_SNOPT_AUTOREGISTER PYOMO_SNOPT_REPLACE_IPOPT
 
 install() {
     pip install -q --no-compile --platform win_amd64 --python-version 3.12 --only-binary=:all: \

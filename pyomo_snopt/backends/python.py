@@ -69,15 +69,15 @@ def _solve_verified(
     log: Log | None,
 ) -> Solution:
     """Run the engine on the complete problem, checking the derivatives of the given one."""
-    report = log.note if log else lambda line: None
+    report, remark = (log.note, log.remark) if log else (lambda line: None,) * 2
     if needs_verifying(given, options):
         verified = VerifiedFunctions(complete.functions, given, options, report)
         solution = engine.solve(
-            replace(complete, functions=verified), start, settings, monitor, report
+            replace(complete, functions=verified), start, settings, monitor, remark
         )
         _apply_verdict(solution, verified.verdict)
     else:
-        solution = engine.solve(complete, start, settings, monitor, report)
+        solution = engine.solve(complete, start, settings, monitor, remark)
     if isinstance(complete.functions, DifferencedFunctions):
         solution.rc[complete.functions.unknown_reduced_costs(solution.pi)] = np.nan
     return solution

@@ -51,3 +51,8 @@ def longest_within(
     """How many times `change` can be added before a value meets its bound."""
     lengths = (np.where(change < 0, lower, upper) - values) / change
     return float(lengths[change != 0].min(initial=np.inf))
+
+
+def unequal(count: int) -> Vector:
+    """Numbers from 0.5 to 1 with no simple ratios: multiples of the golden section, modulo one."""
+    return 0.5 + 0.5 * (np.arange(1, count + 1) * 0.6180339887498949 % 1.0)

@@ -17,7 +17,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -203,6 +203,13 @@ class Iteration:
 Monitor: TypeAlias = Callable[[Iteration, Vector], bool | None]
 
 
+class PhaseCost(NamedTuple):
+    majors: int
+    minors: int
+    evaluations: int
+    seconds: float
+
+
 @dataclass(eq=False)
 class Solution:
     """How a solve ended. `x` and `rc` cover the variables and then the rows."""
@@ -235,6 +242,8 @@ class Solution:
     acceptable: bool = False
     #: Seconds spent on "derivatives" and "linear algebra", where the backend measures them.
     seconds: dict[str, float] = field(default_factory=dict)
+    #: What each phase of the engine cost, in the order in which they first ran.
+    phases: dict[str, PhaseCost] = field(default_factory=dict)
     #: Orderings and curvature that the same backend can reuse; it refers to no Problem.
     memory: object = None
     #: Builds the full BFGS matrix on the first nnL variables, in the user's units, if there is one.

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+HessianKind = Literal["exact", "partitioned", "full memory", "limited memory"]
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -19,7 +21,9 @@ class Settings:
     iterations_limit: int = 1_000_000
     #: Seconds; 0 stops at the first check.
     time_limit: float = math.inf
-    hessian: Literal["exact", "full memory", "limited memory"] = "exact"
+    hessian: HessianKind = "exact"
+    #: Whether a partitioned Hessian learns only what lacks second derivatives.
+    keeps_exact_part: bool = True
     factorization: str = "automatic"
     hessian_updates: int = 10
     hessian_frequency: int = 99_999_999
@@ -31,5 +35,7 @@ class Settings:
     function_precision: float = 3e-13
     #: False for Scale option 0: only the Problem's own scale factors apply.
     scale: bool = True
+    #: Nonderivative linesearch: ask for gradients at accepted points only.
+    spares_gradients: bool = False
     #: Ignore the objective and end with INFO 2 at a feasible point.
     feasible_point: bool = False

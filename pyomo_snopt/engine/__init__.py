@@ -1,14 +1,16 @@
-"""The SQP engine: `solve` takes a Problem and a Start, and returns a Solution.
+"""The engine: `solve` takes a Problem and a Start, and returns a Solution. Begin with `path`.
 
-    driver, presolve, report   one solve: in from the Problem, and out to the Solution
-    strategy/                  which method runs when; begin with `portfolio`
-    methods/                   SQP, the barrier method, Newton's, restoration, the linear phase
-    qp/, kkt/, hessians/       the quadratic subproblem, the linear system, models of curvature
-    globalization/             the filter and SQP's line search
-    termination/               progress, stalls, saddles, rays, and doubts about an optimum
-    context, progress, outcome what the parts of an attempt, and the attempts of a solve, share
+    driver, presolve, report        one solve: in from the Problem, and out to the Solution
+    path, tuning                    which method runs when, and the constants that steer
+    barrier/, sqp/, newton/         the methods; `restoration` and `filter` serve the first two
+    starts, projection              first points, and the linear phase
+    qp/, hessians/                  the quadratic subproblem, and models of curvature
+    progress, incumbent, stall      limits, budget and log; the best point; the test of progress
+    rays, saddles                   unboundedness, and the way off a saddle point
+    degeneracy, finer_sizes         doubts about an optimum
+    workspace, context, outcome     what lasts for a solve, for one scaling, and for one iterate
 
-The methods work on a `scaling.model.Model`, and `optimality.conditions` judges their iterates.
+The methods work on an `nlp.model.Model`, and `nlp.optimality` judges their iterates.
 """
 
 from pyomo_snopt.engine.driver import solve

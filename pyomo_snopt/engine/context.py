@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyomo_snopt.core.arrays import largest
 from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.core.settings import Settings
-from pyomo_snopt.engine.globalization.filter import Merit
-from pyomo_snopt.engine.hessians import choose_hessian
+from pyomo_snopt.engine.filter import Merit
 from pyomo_snopt.engine.outcome import Iterate
-from pyomo_snopt.engine.progress import Progress
 from pyomo_snopt.engine.qp import QP, QPSolution, solve_qp
-from pyomo_snopt.linalg import KKT, Curvature
+from pyomo_snopt.engine.stall import StallTest
+from pyomo_snopt.linalg import Curvature
 from pyomo_snopt.linalg.inertia import InertiaCorrection
 from pyomo_snopt.nlp.model import Model
-from pyomo_snopt.nlp.optimality import VANISHED, Point
+from pyomo_snopt.nlp.optimality import VANISHED
+from pyomo_snopt.nlp.point import Point
+from pyomo_snopt.nlp.scaling.drift import has_drifted
+
+if TYPE_CHECKING:
+    from pyomo_snopt.engine.workspace import Workspace
 
 #: A QP meets its constraints and signs to this share of what the test of optimality allows.
 QP_SHARE = 1e-3
@@ -29,6 +35,10 @@ INTERIOR_ITERATIONS = 120
 AIM = 1e-2
 #: Errors in a sum mostly cancel, and leave this share of their bound.
 UNCANCELLED = 0.1
+#: A change says something of the model at this many times the noise.
+ABOVE_NOISE = 1e3
+#: A multiple of the step limit.
+FAR_TOO_LONG = 10.0
 
 
 def dual_residual(r: Vector, distance: Vector, y: Vector) -> float:
@@ -36,13 +46,40 @@ def dual_residual(r: Vector, distance: Vector, y: Vector) -> float:
 
 
 class Context:
-    def __init__(self, model: Model, kkt: KKT, progress: Progress) -> None:
-        self.model, self.kkt, self.progress = model, kkt, progress
-        self.settings = progress.settings
-        self.hessian = choose_hessian(model, self.settings)
-        self.inertia = InertiaCorrection(kkt)
+    def __init__(self, workspace: Workspace, model: Model, first: Point) -> None:
+        """`first` is the point that the scaling was made at."""
+        self.workspace, self.model, self._first = workspace, model, first
+        self.kkt, self.hessian, self.tuning = workspace.kkt, workspace.hessian, workspace.tuning
+        self.progress, self.settings = workspace.progress, model.settings
+        self.inertia = InertiaCorrection(self.kkt)
+        self._points = model.evaluator.points
         #: Noise in the functions can explain a scaled residual up to this.
         self._noisy_residual = 10 * self.settings.function_precision**0.5
+
+    def load(self, point: Point, y: Vector) -> None:
+        """Give the KKT matrix the Hessian of the Lagrangian, and the Jacobian."""
+        curvature = self.hessian.at(self.model, point, y)
+        self.kkt.load(curvature, point.jacobian, self.reference_curvature(point))
+
+    def stall_test(self) -> StallTest:
+        tuning = self.tuning
+        return StallTest(
+            tuning.patience * (1 if self.hessian.is_exact else tuning.learning_patience)
+        )
+
+    def has_stalled(self, test: StallTest, iterate: Iterate) -> bool:
+        violation = math.inf if iterate.is_feasible else iterate.point.violation
+        trials, self._points = (
+            self.model.evaluator.points - self._points,
+            self.model.evaluator.points,
+        )
+        return test.has_stalled(violation, iterate.residual, iterate.cost, trials)
+
+    def is_outgrown(self, point: Point, is_routine: bool = False) -> bool:
+        """Whether the model should be scaled anew. A routine look is taken one time in four."""
+        may_rescale = self.settings.scale and self.tuning.rescaling
+        is_due = may_rescale and not (is_routine and self.progress.majors % 4)
+        return is_due and has_drifted(self.model, self._first, point)
 
     @cached_property
     def no_curvature(self) -> Curvature:
@@ -68,10 +105,12 @@ class Context:
                 is_near = is_near and error <= tolerance**0.5
             if is_near:
                 error, iterate.is_at_floor = conditions.optimality(
-                    point, r, distance, partial(model.bend, point, y)
+                    point, r, distance, partial(model.gradient_changes, point, y)
                 )
             iterate.optimality = error
         iterate.is_optimal = iterate.is_feasible and iterate.optimality <= tolerance
+        if (iterate.is_optimal or iterate.is_at_floor) and not model.has_real_slopes(point):
+            return Iterate(model, point, y, states, dual_residual=iterate.dual_residual)
         return iterate
 
     def rows_hold_well(self, point: Point) -> bool:
@@ -88,7 +127,14 @@ class Context:
         precision, model = self.settings.function_precision, self.model
         objective = abs(point.f) + float(np.abs(point.gradient).dot(np.abs(point.x)))
         terms = float(model.conditions.row_sizes(point).terms.sum()) + model.m
-        return Merit(precision * objective, UNCANCELLED * precision * terms)
+        noise = Merit(precision * objective, UNCANCELLED * precision * terms)
+        if (measured := model.problem.functions.value_noise()) is None:
+            return noise
+        weight, row_weights = model.user_weights(-np.ones(model.m))
+        return Merit(
+            noise.objective + abs(weight) * measured[0],
+            noise.violation + float(row_weights.dot(measured[1])),
+        )
 
     def reference_curvature(self, point: Point) -> float:
         """The curvature that would make a gradient step about as long as x."""
@@ -103,8 +149,12 @@ class Context:
         """One typical size. A user who has lowered the limit means no more than their own unit."""
         if self.settings.major_step_limit >= Settings.major_step_limit:
             return 1.0
-        units = self.model.conditions.yardsticks.units
+        units = self.model.conditions.scales.units
         return float(units[: self.model.nonlinear_columns].min(initial=1.0))
+
+    def is_far_too_long(self, x: Vector, step: Vector) -> bool:
+        """Such a step points the wrong way, and shortening it is not enough."""
+        return self.nonlinear_length(step) > FAR_TOO_LONG * self.step_limit(x)
 
     def nonlinear_length(self, step: Vector) -> float:
         return largest(step[: self.model.nonlinear_columns])
@@ -112,9 +162,9 @@ class Context:
     def primal_tolerance(self, point: Point) -> Vector:
         """How far a QP's step may cross each bound."""
         conditions = self.model.conditions
-        yardsticks, rows = conditions.yardsticks, conditions.row_sizes(point)
+        scales, rows = conditions.scales, conditions.row_sizes(point)
         x = np.abs(point.x)
-        sizes = np.minimum(np.maximum(x, VANISHED * yardsticks.sizes), yardsticks.units[: len(x)])
+        sizes = np.minimum(np.maximum(x, VANISHED * scales.sizes), scales.units[: len(x)])
         tolerance = self.settings.minor_feasibility_tolerance
         allowed = np.concatenate((tolerance * sizes, conditions.tolerances * rows.strictest))
         return QP_SHARE * allowed + UNCANCELLED * QP_ROUNDING * np.concatenate(
@@ -124,9 +174,9 @@ class Context:
     def dual_tolerance(self, point: Point) -> Vector:
         """How wrong the sign of each multiplier may be."""
         conditions = self.model.conditions
-        yardsticks = conditions.yardsticks
+        scales = conditions.scales
         relative = conditions.objective_size(point) / (1.0 + largest(point.x))
-        allowed = np.minimum(yardsticks.objective_unit / yardsticks.units, min(relative, 1.0))
+        allowed = np.minimum(scales.objective_unit / scales.units, min(relative, 1.0))
         rounding = QP_ROUNDING * largest(point.gradient)
         return QP_SHARE * self.settings.major_optimality_tolerance * allowed + rounding
 
@@ -145,7 +195,7 @@ class Context:
         self, point: Point, gradient: Vector, elastic: float = np.inf, length: float = 1.0
     ) -> QP:
         """The QP at `point`, whose Hessian and Jacobian are loaded. Nonlinear rows are elastic."""
-        values, left = point.values, self.progress.end_of_turn - self.progress.minors
+        values = point.values
         return QP(
             self.kkt,
             self.inertia,
@@ -155,15 +205,13 @@ class Context:
             self.per_nonlinear_row(elastic, np.inf),
             self.primal_tolerance(point),
             self.dual_tolerance(point),
+            self.progress.count_minor,
             length=length,
-            iterations_limit=max(
-                1, int(min(self.settings.minor_iterations_limit, INTERIOR_ITERATIONS, left))
-            ),
+            iterations_limit=max(1, min(self.settings.minor_iterations_limit, INTERIOR_ITERATIONS)),
         )
 
     def solve(self, qp: QP, y: Vector, states: Indices) -> QPSolution:
         solution = solve_qp(qp, QPSolution(np.zeros(self.model.n), y, states))
-        self.progress.minors += solution.iterations
         if not solution.solved:
             self.progress.flags += "t"
         return solution

@@ -11,7 +11,8 @@ import numpy as np
 from pyomo_snopt.core.arrays import largest
 from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.nlp.model import Model
-from pyomo_snopt.nlp.optimality import ROUNDING, Point
+from pyomo_snopt.nlp.optimality import ROUNDING
+from pyomo_snopt.nlp.point import Point
 
 
 @dataclass(eq=False)
@@ -53,7 +54,7 @@ class Iterate:
     @property
     def is_nearly_optimal(self) -> bool:
         """Whether half of the digits that were asked for are right."""
-        tolerance = self.model.source.settings.major_optimality_tolerance
+        tolerance = self.model.settings.major_optimality_tolerance
         return self.is_feasible and self.optimality <= tolerance**0.5
 
     @property
@@ -71,7 +72,7 @@ def unmeasured(model: Model, point: Point, y: Vector | None = None) -> Iterate:
 
 
 class Status(Enum):
-    """Why an attempt has stopped. Only the first three are verdicts on the problem."""
+    """Why a method has stopped. Only the first three are verdicts on the problem."""
 
     OPTIMAL = auto()
     UNBOUNDED = auto()
@@ -79,14 +80,10 @@ class Status(Enum):
     INFEASIBLE_LINEAR = auto()
     #: No point was found to begin from.
     UNDEFINED_AT_START = auto()
-    #: At a local minimum of the violation. Another attempt may yet find a feasible point.
+    #: At a local minimum of the violation. Another start may yet find a feasible point.
     INFEASIBLE = auto()
     #: The method has done its part, and SQP should go on from its point and multipliers.
     HANDS_OVER = auto()
-    #: The iterates have moved too far for the scaling, and the method should go on in a new one.
-    OUTGROWN = auto()
-    #: Progress is slow. The attempt can be resumed.
-    CREEPING = auto()
     #: No step was found.
     STALLED = auto()
     #: No step was found, because the functions are undefined along it.

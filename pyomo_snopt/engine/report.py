@@ -29,7 +29,7 @@ ON_BOUND = 1e-5
 
 
 def info_for(outcome: Outcome) -> Info:
-    iterate, settings = outcome.iterate, outcome.iterate.model.source.settings
+    iterate, settings = outcome.iterate, outcome.iterate.model.settings
     if outcome.status is Status.OPTIMAL and settings.feasible_point:
         return Info.FEASIBLE_POINT
     short = Info.ACCURACY_NOT_REACHED if iterate.is_nearly_optimal else Info.CANNOT_IMPROVE
@@ -40,12 +40,13 @@ def report(
     info: Info, iterate: Iterate, ray: Vector | None, progress: Progress, presolved: Presolved
 ) -> Solution:
     model, point = iterate.model, iterate.point
-    problem, n, tally, kept = presolved.original, model.n, model.tally, model.source.structure.kept
+    problem, n, evaluator = presolved.original, model.n, model.evaluator
+    kept = evaluator.structure.kept
     x, rc = np.zeros((2, n + problem.m))
     x[kept] = point.values / model.scale
     rc[kept] = _multipliers(info, iterate)
     if problem.iObj is not None:
-        x[n + problem.iObj] = model.source.cost.dot(x[:n])
+        x[n + problem.iObj] = evaluator.cost.dot(x[:n])
     active = np.zeros(len(x), dtype=np.int8)
     active[kept] = _active(iterate)
     presolved.restore(rc, active, -1.0 if problem.maximize and info not in _INFEASIBLE else 1.0)
@@ -70,12 +71,13 @@ def report(
         unmet_rows=unmet,
         major_iterations=progress.majors,
         minor_iterations=progress.minors,
-        evaluations=tally.evaluations,
+        evaluations=evaluator.evaluations,
         history=progress.history,
         ray=None if ray is None else model.user_x(ray),
-        undefined_points=tally.undefined_points,
-        last_undefined=tally.last_undefined,
-        seconds={"derivatives": tally.seconds},
+        undefined_points=evaluator.undefined_points,
+        last_undefined=evaluator.last_undefined,
+        phases=progress.costs(),
+        seconds={"derivatives": evaluator.seconds},
     )
 
 
@@ -94,7 +96,7 @@ def _active(iterate: Iterate) -> Indices:
     states = np.sign(iterate.states)
     gap = np.abs(values - np.where(states < 0, model.lower, model.upper))
     conditions = model.conditions
-    sizes = np.minimum(conditions.yardsticks.sizes, conditions.yardsticks.units[: model.n])
+    sizes = np.minimum(conditions.scales.sizes, conditions.scales.units[: model.n])
     rows = conditions.row_sizes(iterate.point)
     sizes = np.concatenate(
         (np.maximum(sizes, np.abs(iterate.point.x)), np.minimum(rows.absolute, rows.reach))

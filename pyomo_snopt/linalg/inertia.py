@@ -1,11 +1,12 @@
 """Inertia correction: what is added to the Hessian's diagonal to make a subproblem convex.
 
-    diagonal = damping + delta * weights
+    diagonal = damping + min(delta * max(weights), 2 * weights)
 
 The damping is the caller's stand-in for a trust region. delta is raised only as far as the inertia
-of the KKT matrix demands (Wächter and Biegler, section 3.1). A variable's weight is mostly what its
-row of H lacks of diagonal dominance, so delta = 1 is always enough, and the convex parts of a model
-keep nearly their Newton step.
+of the KKT matrix demands (Wächter and Biegler, section 3.1). Their shift is the same for all
+variables. Here each takes no more than twice its weight, which is what its row of H lacks of
+diagonal dominance. So delta = 1 is always enough, and the convex parts of a model keep their Newton
+step however concave another part is.
 """
 
 from __future__ import annotations
@@ -18,9 +19,6 @@ from pyomo_snopt.linalg import KKT
 FIRST_DELTA, SMALLEST_DELTA, LARGEST_DELTA = 1e-4, 1e-14, 1e12
 #: Growth is faster the first time, when nothing is known of the delta needed.
 FIRST_GROWTH, LATER_GROWTH, DECAY = 10.0, 4.0, 3.0
-#: Every variable gets this share of the largest weight. That bends the step towards steepest
-#: descent, which tends to stay in the basin where the user started.
-COMMON_SHARE = 0.3
 #: At least this share of the correction should be left after H has cancelled what it does.
 MARGIN = 0.3
 #: A weight also has these shares of its row's other entries and of the reference curvature, so that
@@ -33,17 +31,15 @@ class InertiaCorrection:
         self._kkt = kkt
         self._last_delta = self.delta = 0.0
 
-    @property
-    def was_needed(self) -> bool:
-        """Whether any subproblem so far has been nonconvex."""
-        return bool(self.delta or self._last_delta)
-
     def reset(self, damping: Vector | float = 0.0) -> None:
         """Start again from no convexification, after the KKT matrix has been loaded."""
         self._last_delta = self.delta or self._last_delta
         self.delta = 0.0
         self._weights: Vector | None = None
         self._damping = self.diagonal = np.zeros(self._kkt.n) + damping
+
+    def damp(self, damping: float) -> None:
+        self._damping, self.diagonal = self._damping + damping, self.diagonal + damping
 
     def increase(self, growth: float | None = None) -> bool:
         """Raise delta; return False when that can no longer help."""
@@ -55,7 +51,8 @@ class InertiaCorrection:
             self.delta = max(min(self._last_delta, 1.0) / DECAY, SMALLEST_DELTA)
         else:
             self.delta = FIRST_DELTA
-        self.diagonal = self._damping + self.delta * self._weights
+        uniform = self.delta * self._weights.max(initial=0.0)
+        self.diagonal = self._damping + np.minimum(uniform, max(2.0, self.delta) * self._weights)
         return self.delta < LARGEST_DELTA
 
     def barely_suffices(self, step: Vector, other_curvature: float = 0.0) -> bool:
@@ -82,5 +79,5 @@ class InertiaCorrection:
         kkt = self._kkt
         off_diagonal = np.abs(kkt.row_sums - np.abs(kkt.hessian_diagonal))
         deficit = np.maximum(off_diagonal - kkt.hessian_diagonal, 0.0)
-        common = COMMON_SHARE * float(deficit.max(initial=0.0)) + REFERENCE_SHARE * kkt.reference
-        return deficit + OFF_DIAGONAL_SHARE * off_diagonal + common
+        weights: Vector = deficit + OFF_DIAGONAL_SHARE * off_diagonal
+        return weights + REFERENCE_SHARE * kkt.reference

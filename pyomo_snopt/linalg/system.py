@@ -40,7 +40,7 @@ DENSE_FLAT, DENSE_FLAT_REFERENCE, DENSE_DEPENDENT = 1e-14, 1e-12, 1e-12
 #: figure, over the pivot, as rounding on its rows' diagonals.
 WEAK_PIVOT, PIVOT_ROUNDING = 1e3, 1e-15
 #: Spoiled factors multiply the regularization by this, up to the limit. It then decays.
-CAUTION_GROWTH, MOST_CAUTION, CAUTION_DECAY = 10.0, 1e4, 0.7
+REGULARIZATION_GROWTH, MOST_REGULARIZATION, REGULARIZATION_DECAY = 10.0, 1e4, 0.7
 #: Rows that are only nearly dependent get this share of theirs, which then grows back by degrees.
 LEAST_ROW_SHARE, SHARE_GROWTH = 1e-2, 1.3
 #: Meanwhile solves are refined to this accuracy, or for as long as that gains.
@@ -71,14 +71,19 @@ class KKT:
         self._undo: ExitStack | None = None
         self.seconds = 0.0
         #: A multiplier on the regularization, raised when rounding has spoiled the factors.
-        self._caution = 1.0
+        self._regularization_factor = 1.0
         #: What is left of the usual regularization of the rows and of the variables.
         self._row_share = self.flat_share = 1.0
 
     @contextmanager
     def in_use(self, check_time: Callable[[], None], note: Callable[[str], None]) -> Iterator[None]:
         """Serve one solve. Nothing that an earlier one found out may change its path."""
-        self.seconds, self._caution, self._row_share, self.flat_share = 0.0, 1.0, 1.0, 1.0
+        self.seconds, self._regularization_factor, self._row_share, self.flat_share = (
+            0.0,
+            1.0,
+            1.0,
+            1.0,
+        )
         self._check_time, self._note = check_time, note
         try:
             with ExitStack() as self._undo:
@@ -114,7 +119,7 @@ class KKT:
             self._undo = None
         self._matrix.load(curvature.entries, jacobian)
         self._factored: bytes | None = None
-        self._caution = max(1.0, CAUTION_DECAY * self._caution)
+        self._regularization_factor = max(1.0, REGULARIZATION_DECAY * self._regularization_factor)
         self._row_share = min(1.0, SHARE_GROWTH * self._row_share)
         self.flat_share = min(1.0, SHARE_GROWTH * self.flat_share)
         self.hessian_diagonal = np.zeros(n)
@@ -172,34 +177,39 @@ class KKT:
         regularization, weak = self._regularization(diagonal, stiffness, compliance)
         while True:
             self._look_at_clock()
-            negative = self._matrix.factor(diagonal + self._caution * regularization, weak, convex)
+            negative = self._matrix.factor(
+                diagonal + self._regularization_factor * regularization, weak, convex
+            )
             # Only rounding gives too few negative pivots, or too many with a convex Hessian.
             spoiled = negative is None or negative < self.m or (negative > self.m and convex)
             if not (spoiled and self.regularize_more()):
                 break
+        if negative is not None and self.curvature.border is not None:
+            negative = self._factor_border(self.curvature.border, negative)
         success = negative is not None and (negative == self.m or convex)
         if success:
             roots = np.sqrt(magnitude + np.concatenate((stiffness, compliance)))
             self._weights, self._inverse_weights = 1.0 / roots, np.where(finite, roots, 0.0)
-            success = self.curvature.border is None or self._factor_border(self.curvature.border)
         self._factored = key if success else None
         self.seconds += perf_counter() - began
         return success
 
     def regularize_more(self) -> bool:
         """Answer factors that rounding has spoiled; return False once that cannot be the cause."""
-        if self._caution >= MOST_CAUTION:
+        if self._regularization_factor >= MOST_REGULARIZATION:
             return False
-        self._caution *= CAUTION_GROWTH
+        self._regularization_factor *= REGULARIZATION_GROWTH
         return True
 
-    def regularize_rows_less(self) -> None:
+    def regularize_rows_less(self) -> bool:
         """Answer sparse solves that fail to meet their rows, and refine the next ones further.
 
         The regularization is a proximal term on the multipliers. Where rows are nearly dependent
         it holds back the large change that they need, by more than refinement can make up.
+        Return whether it has fallen much.
         """
-        self._row_share = LEAST_ROW_SHARE
+        before, self._row_share = self._row_share, LEAST_ROW_SHARE
+        return before > REGULARIZATION_GROWTH * LEAST_ROW_SHARE
 
     def regularize_variables_less(self) -> None:
         """Answer steps that crawl along a flat direction, as the proximal term lets them."""
@@ -245,14 +255,14 @@ class KKT:
         if self.is_dense:
             flat = DENSE_FLAT * self._diagonal_sizes
             flat += DENSE_FLAT_REFERENCE * self.flat_share * self.reference
-            return np.concatenate((flat, -DENSE_DEPENDENT * compliance)), False
+            return np.concatenate((flat, -DENSE_DEPENDENT * self._row_share * compliance)), False
         flat = max(SPARSE_FLAT * self.flat_share * bool(self.m), ROWLESS_FLAT) * stiffness
         pivots = np.abs(self.hessian_diagonal + diagonal[: self.n]) + flat
-        rows = SPARSE_DEPENDENT * self._row_share * compliance
+        rows = SPARSE_DEPENDENT * compliance
         weak = bool(np.count_nonzero(pivots < WEAK_PIVOT * flat))
         if weak:
             rows += self._matrix.squares_times(PIVOT_ROUNDING / pivots)
-        return np.concatenate((flat, -rows)), weak
+        return np.concatenate((flat, -self._row_share * rows)), weak
 
     def _weighted_product(self, vector: Vector) -> Vector:
         result = self.product(vector)
@@ -260,8 +270,12 @@ class KKT:
         result *= self._weights
         return result
 
-    def _factor_border(self, border: Vector) -> bool:
-        """Prepare the Sherman-Morrison-Woodbury formula."""
+    def _factor_border(self, border: Vector, negative: int) -> int | None:
+        """Prepare the Sherman-Morrison-Woodbury formula, and count the negative eigenvalues anew.
+
+        With the border, that count changes by the positive eigenvalues of the capacitance matrix,
+        less the positive signs (Haynsworth's inertia formula).
+        """
         padded = np.zeros((len(border), self.pattern.order))
         padded[:, : border.shape[1]] = border
         self._border_solves = np.array([self._matrix.solve(row) for row in padded])
@@ -269,9 +283,10 @@ class KKT:
         capacitance[np.diag_indices(len(border))] += self.curvature.signs
         try:
             self._capacitance_inverse = np.linalg.inv(capacitance)
+            positive = np.count_nonzero(np.linalg.eigvalsh(capacitance) > 0)
         except np.linalg.LinAlgError:
-            return False
-        return True
+            return None
+        return negative + int(positive - np.count_nonzero(np.asarray(self.curvature.signs) > 0))
 
     def _solve_once(self, rhs: Vector) -> Vector:
         solution = self._matrix.solve(rhs)

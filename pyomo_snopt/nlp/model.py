@@ -11,100 +11,76 @@ satisfy g = J'y + z, and are nonnegative on lower bounds.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
 from functools import cached_property
-from time import perf_counter
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import clip, largest, sum_at
-from pyomo_snopt.core.problem import Problem, Vector
-from pyomo_snopt.core.settings import Settings
-from pyomo_snopt.core.signals import Undefined
-from pyomo_snopt.nlp.optimality import Conditions, Point, Yardsticks, constant_terms
-from pyomo_snopt.nlp.scaling.sizes import unequal
-from pyomo_snopt.nlp.structure import Structure
+from pyomo_snopt.core.arrays import clip, largest, sum_at, unequal
+from pyomo_snopt.core.problem import Vector
+from pyomo_snopt.nlp.evaluator import Evaluator
+from pyomo_snopt.nlp.optimality import CANCELLATION, ROUNDING, Conditions, Scales
+from pyomo_snopt.nlp.point import Point
 
-#: A probe for curvature moves by this share of the variables' sizes, and moves a linear row by at
-#: most the second share of its tolerance.
-PROBE_LENGTH, PROBE_SHARE = 1e-6, 1e-3
-
-
-@dataclass(eq=False)
-class Tally:
-    """What the user's functions have cost in one solve, and where they last failed."""
-
-    evaluations: int = 0
-    seconds: float = 0.0
-    undefined_points: int = 0
-    last_undefined: Vector | None = None
-
-
-class Source:
-    """What every scaling of one problem shares, in the user's units."""
-
-    def __init__(
-        self, problem: Problem, structure: Structure, settings: Settings, tally: Tally
-    ) -> None:
-        self.problem, self.structure, self.settings, self.tally = (
-            problem,
-            structure,
-            settings,
-            tally,
-        )
-        kept, factors = structure.kept, problem.scale_factors
-        self.cost, self.linear_entries = structure.linear_parts(problem)
-        self.lower, self.upper = problem.lower[kept], problem.upper[kept]
-        units = np.ones(len(kept)) if factors is None else 1.0 / factors[kept]
-        #: The sizes are provisional until the functions have been evaluated.
-        self.yardsticks = Yardsticks(
-            units=units,
-            objective_unit=1.0 / (problem.objective_scale_factor or 1.0),
-            sizes=units[: problem.n],
-            objective_size=0.0,
-            constants=constant_terms(problem)[kept[problem.n :] - problem.n],
-        )
+#: Two gradients show the local curvature if their points differ by a share of the variables' sizes
+#: in this range. Below it they show rounding.
+LOCAL_STEPS = (1e-9, 1e-2)
+#: A probe for curvature moves by this share of the variables' sizes.
+PROBE_LENGTH = 1e-6
+#: It moves a linear row by at most this share of its tolerance.
+PROBE_SHARE = 1e-3
+#: Over that probe, real derivatives miss less than this share of the change in a row's terms.
+REAL_SHARE = 1e-2
 
 
 class Model:
-    def __init__(self, source: Source, scale: Vector, weight: float) -> None:
-        """`scale` covers the variables and the rows other than iObj; `weight` is positive."""
-        problem, structure = source.problem, source.structure
-        self.source, self.problem, self.tally = source, problem, source.tally
+    def __init__(self, evaluator: Evaluator, scales: Scales, scale: Vector, weight: float) -> None:
+        """`scale` covers the variables and the rows other than iObj; `weight` is positive.
+
+        `scales` are in the user's units.
+        """
+        problem, structure = evaluator.problem, evaluator.structure
+        self.evaluator, self.problem, self.settings = evaluator, problem, evaluator.settings
+        self.user_scales = scales
         n = self.n = problem.n
         self.m = len(scale) - n
         self.rows, self.columns = structure.rows, structure.columns
         self.times, self.transposed_times = structure.times, structure.transposed_times
         self.nonlinear_rows, self.nonlinear_columns = problem.nnCon, problem.nnL
-        ignores_objective = source.settings.feasible_point
-        self.has_objective = not ignores_objective and bool(problem.nnObj or source.cost.any())
+        ignores_objective = self.settings.feasible_point
+        self.has_objective = not ignores_objective and bool(problem.nnObj or evaluator.cost.any())
 
         self.scale, self._unscale = scale, 1.0 / scale
         self.weight = -weight if problem.maximize else weight
-        self.lower, self.upper = source.lower * scale, source.upper * scale
-        entry_scale = self._entry_ratios(scale)
-        self.linear_entries = source.linear_entries * entry_scale
+        self.lower, self.upper = evaluator.lower * scale, evaluator.upper * scale
+        entry_scale = structure.entry_ratios(scale)
+        self.linear_entries = evaluator.linear_entries * entry_scale
         self._slots, self._slot_scale = structure.slots, entry_scale[structure.slots]
-        self._objective_weight = 0.0 if ignores_objective else self.weight
-        self.linear_gradient = self._objective_weight * source.cost * self._unscale[:n]
+        self._row_scale = scale[n : n + problem.nnCon]
+        self.objective_weight = 0.0 if ignores_objective else self.weight
+        self.linear_gradient = self.objective_weight * evaluator.cost * self._unscale[:n]
+        self._gradient_scale = self.objective_weight * self._unscale[: problem.nnObj]
         self._last_hessian: tuple[Vector, Vector, float, Vector] | None = None
 
     @cached_property
     def conditions(self) -> Conditions:
         """The test of optimality. It keeps the user's bounds, whatever `relax_rows` does."""
-        source, scale = self.source, self.scale
+        evaluator, scale = self.evaluator, self.scale
         return Conditions(
-            (source.lower * scale, source.upper * scale),
+            (evaluator.lower * scale, evaluator.upper * scale),
             self.nonlinear_rows,
-            source.structure,
-            source.yardsticks.scaled(scale, abs(self.weight)),
-            source.settings,
+            evaluator.structure,
+            self.user_scales.scaled(scale, abs(self.weight)),
+            self.settings,
         )
 
-    def set_sizes(self, sizes: Vector, objective_size: float) -> None:
-        """Give the test of optimality these sizes, in the user's units, from now on."""
-        source = self.source
-        source.yardsticks = replace(source.yardsticks, sizes=sizes, objective_size=objective_size)
+    def rescaled(self, factors: Vector, weight: float) -> Model:
+        """The same model with its variables, rows and objective multiplied by these."""
+        scale = self.scale * factors
+        return Model(self.evaluator, self.user_scales, scale, abs(self.weight) * weight)
+
+    def judge_by(self, scales: Scales) -> None:
+        """Give the test of optimality these scales, in the user's units, from now on."""
+        self.user_scales = scales
         vars(self).pop("conditions", None)
 
     def adopt(self, point: Point, other: Model) -> Point:
@@ -112,7 +88,10 @@ class Model:
         n, ratio, weight = self.n, self.scale / other.scale, self.weight / other.weight
         adopted = self.point(point.x * ratio[:n], point.f * weight, point.c * ratio[n:])
         adopted.gradient = point.gradient * weight / ratio[:n]
-        adopted.jacobian = point.jacobian * self._entry_ratios(ratio)
+        entry_ratios = self.evaluator.structure.entry_ratios(ratio)
+        adopted.jacobian = point.jacobian * entry_ratios
+        if point.errors is not None:
+            adopted.errors = point.errors[0] * weight / ratio[:n], point.errors[1] * entry_ratios
         return adopted
 
     def adopt_multipliers(self, y: Vector, other: Model) -> Vector:
@@ -133,12 +112,17 @@ class Model:
         shortfall[:] = 0.0
         point.violation = float(np.abs(point.shortfall).sum())
 
-    def reduced_gradient(self, point: Point, y: Vector) -> Vector:
-        return point.gradient - self.transposed_times(point.jacobian, y)
+    def widen_rows(self, point: Point, share: float) -> None:
+        """Move each row's bounds apart by this share of its tolerance."""
+        margin = share * self.conditions.allowed_misses(point)
+        self.lower[self.n :] -= margin
+        self.upper[self.n :] += margin
+        point.shortfall = self.shortfall(point.c)
+        point.violation = float(np.abs(point.shortfall).sum())
 
     def multipliers(self, point: Point, y: Vector) -> Vector:
         """(z, y): the multipliers of the variables' bounds that y implies, followed by y."""
-        return np.concatenate((self.reduced_gradient(point, y), y))
+        return np.concatenate((point.gradient - self.transposed_times(point.jacobian, y), y))
 
     def point(self, x: Vector, f: float, c: Vector) -> Point:
         shortfall = self.shortfall(c)
@@ -156,37 +140,24 @@ class Model:
         c = self.times(self.linear_entries, x)
         f = float(self.linear_gradient.dot(x))
         if self.nonlinear_columns:
-            began = perf_counter()
-            self.tally.evaluations += 1
-            try:
-                objective, rows = self.problem.functions.values(self._argument(x))
-            except Undefined:
-                objective, rows = math.nan, c[: self.nonlinear_rows]
-            self.tally.seconds += perf_counter() - began
-            f += self._objective_weight * float(objective)
-            c[: self.nonlinear_rows] += rows * self.scale[self.n : self.n + self.nonlinear_rows]
+            values = self.evaluator.values(self.user_x(x))
+            if values is None:
+                return None
+            f += self.objective_weight * values[0]
+            c[: self.nonlinear_rows] += values[1] * self._row_scale
         point = self.point(x, f, c)
-        if not math.isfinite(f + point.violation):
-            self._note_undefined(x)
-            return None
-        return point
+        return point if math.isfinite(f + point.violation) else None
 
     def differentiate(self, point: Point) -> bool:
         """Fill in the point's first derivatives; return whether they exist."""
         gradient, jacobian = self.linear_gradient.copy(), self.linear_entries.copy()
         if self.nonlinear_columns:
-            began = perf_counter()
-            try:
-                objective, entries = self.problem.functions.derivatives(self._argument(point.x))
-                width = self.problem.nnObj
-                gradient[:width] += self._objective_weight * objective * self._unscale[:width]
-                jacobian[self._slots] = entries * self._slot_scale
-            except Undefined:
-                gradient[0] = math.nan
-            self.tally.seconds += perf_counter() - began
-        if not math.isfinite(gradient.sum() + jacobian.sum()):
-            self._note_undefined(point.x)
-            return False
+            sample = self.evaluator.derivatives(self.user_x(point.x))
+            if sample is None:
+                return False
+            gradient[: len(sample.gObj)] += sample.gObj * self._gradient_scale
+            jacobian[self._slots] = sample.gCon * self._slot_scale
+            point.errors = self._scaled_errors(self.problem.functions.derivative_errors(sample.x))
         point.gradient, point.jacobian, point.row_sizes = gradient, jacobian, None
         return True
 
@@ -194,50 +165,68 @@ class Model:
         point = self.evaluate(x)
         return point if point is not None and self.differentiate(point) else None
 
+    def user_weights(self, y: Vector, objective: float = 1.0) -> tuple[float, Vector]:
+        """The weights of the user's fObj and fCon in the Lagrangian  objective * f - y'c."""
+        return objective * self.objective_weight, -y[: self.nonlinear_rows] * self._row_scale
+
     def hessian(self, x: Vector, y: Vector, objective: float = 1.0) -> Vector:
-        """The entries of the Hessian of objective * f - y'c. One that is not finite reads zero."""
+        """The entries of the exact Hessian of  objective * f - y'c."""
         last = self._last_hessian
         if last is not None and last[0] is x and last[1] is y and last[2] == objective:
             return last[3]
-        began = perf_counter()
-        count = self.nonlinear_rows
-        weights = -y[:count] * self.scale[self.n : self.n + count]
-        try:
-            entries = self._hessian_scale * self.problem.functions.hessian(
-                self._argument(x), objective * self._objective_weight, weights
-            )
-        except Undefined:
-            entries = 0.0 * self._hessian_scale
-        self.tally.seconds += perf_counter() - began
-        if not math.isfinite(entries.sum()):
-            entries[~np.isfinite(entries)] = 0.0
-        self._last_hessian = x, y, objective, entries
-        return entries
+        entries = self.evaluator.hessian(self.user_x(x), *self.user_weights(y, objective))
+        self._last_hessian = x, y, objective, entries * self._hessian_scale
+        return self._last_hessian[3]
 
-    def bend(self, point: Point, y: Vector, sizes: Vector) -> Vector:
-        """How far each reduced cost moves when the variables move by these sizes."""
+    def lagrangian_gradient(
+        self, gObj: Vector, gCon: Vector, y: Vector, objective: float = 1.0
+    ) -> Vector:
+        """What these derivatives of the user's, or changes in them, add to  objective * g - J'y."""
+        entries = np.zeros(len(self.rows))
+        entries[self._slots] = gCon * self._slot_scale
+        result = -self.transposed_times(entries, y)
+        result[: len(gObj)] += objective * gObj * self._gradient_scale
+        return result
+
+    def gradient_changes(
+        self, point: Point, y: Vector, sizes: Vector, is_decisive: bool = True
+    ) -> Vector:
+        """|H| @ sizes: how far each reduced cost moves when the variables move by these sizes."""
         if not self.nonlinear_columns:
             return np.zeros(self.n)
         pattern = self.problem.functions.hessian_pattern
-        if pattern is None or self.source.settings.hessian != "exact":
-            return self._bend_by_difference(point, y, sizes)
+        if pattern is None or not self.evaluator.has_exact_hessian:
+            return self._changes_by_secants(point, y, sizes, is_decisive)
         (rows, columns), entries = pattern, np.abs(self.hessian(point.x, y))
         below = sum_at(rows, entries * sizes[columns], self.n)
         return below + sum_at(columns, entries * sizes[rows] * (rows != columns), self.n)
 
-    def own_curvature(
-        self, point: Point, y: Vector, objective: float = 1.0, step: float = 1.0
-    ) -> Vector:
-        """The magnitudes on the diagonal of `hessian`, or an estimate by a difference.
-
-        `step` scales the length of that difference.
-        """
+    def own_curvature(self, point: Point, y: Vector) -> Vector:
+        """The magnitudes on the Hessian's diagonal, or an estimate from recent gradients."""
         pattern = self.problem.functions.hessian_pattern
-        if pattern is None or self.source.settings.hessian != "exact":
-            sizes = np.maximum(np.abs(point.x), self.conditions.yardsticks.sizes)
-            return self._bend_by_difference(point, y, sizes, objective, step) / sizes
+        if pattern is None or not self.evaluator.has_exact_hessian:
+            sizes = np.maximum(np.abs(point.x), self.conditions.scales.sizes)
+            return self._changes_by_secants(point, y, sizes, True) / sizes
         rows, columns = pattern
-        return sum_at(rows, np.abs(self.hessian(point.x, y, objective)) * (rows == columns), self.n)
+        return sum_at(rows, np.abs(self.hessian(point.x, y)) * (rows == columns), self.n)
+
+    def has_real_slopes(self, point: Point) -> bool:
+        """Whether the rows move as their derivatives say, where those are large enough to excuse.
+
+        A row that is 0/0 to rounding has a meaningless value, and derivatives as large as rounding
+        is small. It costs a call only if some row's allowance for cancellation is in play.
+        """
+        conditions, count = self.conditions, self.nonlinear_rows
+        terms = conditions.row_sizes(point).terms[:count]
+        is_excused = CANCELLATION * terms > conditions.scales.units[self.n :][:count]
+        if not is_excused.any():
+            return True
+        near = self.evaluate(point.x + self._probe(point, np.abs(point.x)))
+        if near is None:
+            return True
+        expected = self.times(np.abs(point.jacobian), np.abs(near.x - point.x))[:count]
+        missed = np.abs(near.c - point.c - self.times(point.jacobian, near.x - point.x))[:count]
+        return not (is_excused & (missed > REAL_SHARE * expected + ROUNDING * terms)).any()
 
     def user_x(self, x: Vector) -> Vector:
         return x * self._unscale[: self.n]
@@ -249,38 +238,57 @@ class Model:
     def user_objective(self, point: Point) -> float:
         return point.f / self.weight + self.problem.ObjAdd
 
-    def _bend_by_difference(
-        self, point: Point, y: Vector, sizes: Vector, objective: float = 1.0, step: float = 1.0
+    def _scaled_errors(self, errors: tuple[Vector, Vector] | None) -> tuple[Vector, Vector] | None:
+        if errors is None:
+            return None
+        of_gradient, of_jacobian = np.zeros(self.n), np.zeros(len(self.rows))
+        of_gradient[: len(errors[0])] = np.abs(errors[0] * self._gradient_scale)
+        of_jacobian[self._slots] = errors[1] * self._slot_scale
+        return of_gradient, of_jacobian
+
+    def _changes_by_secants(
+        self, point: Point, y: Vector, sizes: Vector, is_decisive: bool
     ) -> Vector:
-        """A lower estimate, from one step so short that the linear rows still hold."""
+        """A lower bound from measured gradients nearby.
+
+        If there are none it costs a call, but only for a verdict or when steps have become minute.
+        A quasi-Newton matrix would not do, since it may overstate the curvature.
+        """
+        changes = self._secants(point, y, sizes)
+        is_wanted = not changes and (is_decisive or self._secants(point, y, sizes, 0.0))
+        if is_wanted and not self.settings.spares_gradients:
+            self.evaluate_fully(point.x + self._probe(point, sizes))
+            changes = self._secants(point, y, sizes, 0.0)
+        return np.max(changes, axis=0) if changes else np.zeros(self.n)
+
+    def _secants(
+        self, point: Point, y: Vector, sizes: Vector, shortest: float = LOCAL_STEPS[0]
+    ) -> list[Vector]:
+        count, changes = self.nonlinear_columns, []
+        jacobian = np.zeros(len(self.rows))
+        jacobian[self._slots] = point.jacobian[self._slots]
+        here = point.gradient - self.linear_gradient - self.transposed_times(jacobian, y)
+        for sample in self.evaluator.samples:
+            length = largest((sample.x * self.scale[:count] - point.x[:count]) / sizes[:count])
+            if shortest < length <= LOCAL_STEPS[1]:
+                there = self.lagrangian_gradient(sample.gObj, sample.gCon, y)
+                changes.append(np.abs(there - here) / length)
+        return changes
+
+    def _probe(self, point: Point, sizes: Vector) -> Vector:
+        """A short step. If the linear rows must hold, it is so short that they do."""
         n, conditions = self.n, self.conditions
         is_nearer_upper = self.upper[:n] - point.x < point.x - self.lower[:n]
         direction = np.where(is_nearer_upper, -sizes, sizes) * unequal(n)
         direction[self.nonlinear_columns :] = 0.0
+        if not self.evaluator.keeps_linear_rows:
+            return PROBE_LENGTH * direction
         allowed = conditions.tolerances * conditions.row_sizes(point).absolute
         strain = (self.times(self.linear_entries, direction) / allowed)[self.nonlinear_rows :]
-        length = step * min(PROBE_LENGTH, PROBE_SHARE / max(largest(strain), 1e-300))
-        near = self.evaluate_fully(point.x + length * direction)
-        if near is None:
-            return np.zeros(n)
-        change = objective * (near.gradient - point.gradient)
-        return np.abs(change - self.transposed_times(near.jacobian - point.jacobian, y)) / length
+        return min(PROBE_LENGTH, PROBE_SHARE / max(largest(strain), 1e-300)) * direction
 
     @cached_property
     def _hessian_scale(self) -> Vector:
-        pattern = self.problem.functions.hessian_pattern
-        return (
-            np.zeros(0)
-            if pattern is None
-            else self._unscale[pattern[0]] * self._unscale[pattern[1]]
-        )
-
-    def _entry_ratios(self, scale: Vector) -> Vector:
-        return self.source.structure.entry_ratios(scale)
-
-    def _argument(self, x: Vector) -> Vector:
-        return x[: self.nonlinear_columns] * self._unscale[: self.nonlinear_columns]
-
-    def _note_undefined(self, x: Vector) -> None:
-        self.tally.undefined_points += 1
-        self.tally.last_undefined = self.user_x(x)
+        assert self.problem.functions.hessian_pattern is not None
+        rows, columns = self.problem.functions.hessian_pattern
+        return self._unscale[rows] * self._unscale[columns]

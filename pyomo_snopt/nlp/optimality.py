@@ -5,11 +5,11 @@ define, as SNOPT's tolerances are. The *relative* one reads the same in any unit
 typical sizes of the variables, s = max(|x|, d), and r the reduced costs followed by the rows'
 multipliers y:
 
-    terms     T[i] = sum_j |J[i, j] x[j]| + |the constants of row i|
-    reach     V[i] = sum_j |J[i, j]| s[j]           how far the row moves when x moves by its size
-    force     P[j] = |g[j]| + sum_i |J[i, j] y[i]|
-    bend      C[j] = sum_k |H[j, k]| s[k]           how far r[j] moves when x moves by its size
-    objective F    = max(|f|, sum_j |g[j] x[j]|), with a floor in case both vanish
+    T[i] = sum_j |J[i, j] x[j]| + |constants|   the terms of row i
+    V[i] = sum_j |J[i, j]| s[j]                 its reach: how far it moves if x moves by its size
+    P[j] = |g[j]| + sum_i |J[i, j] y[i]|        the terms of r[j]
+    C[j] = sum_k |H[j, k]| s[k]                 how far r[j] moves if x moves by its size
+    F    = max(|f|, sum_j |g[j] x[j]|), with a floor in case both vanish
 
 The relative test, with a tolerance of no less than Function precision ^ (2/3):
 
@@ -34,7 +34,7 @@ It counts as optimal once steps have ceased to improve it, unless d has ceased t
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -43,6 +43,7 @@ import numpy as np
 from pyomo_snopt.core.arrays import EPSILON, clip, largest
 from pyomo_snopt.core.problem import Problem, Vector
 from pyomo_snopt.core.settings import Settings
+from pyomo_snopt.nlp.point import Point, RowSizes
 
 #: A variable below this share of its typical size has vanished.
 VANISHED = 1e-4
@@ -61,7 +62,8 @@ ROUNDING = 1e-14
 #: `Function precision` is a bound on the noise. This share of it is usual.
 USUAL_NOISE = 0.03
 
-_NOT_YET = np.zeros(0)
+#: Gives |H| times a vector. Its second argument says whether a verdict hangs on the result.
+GradientChanges = Callable[[Vector, bool], Vector]
 
 
 class JacobianPattern(Protocol):
@@ -74,36 +76,6 @@ class JacobianPattern(Protocol):
     def entry_ratios(self, scale: Vector) -> Vector: ...
 
 
-@dataclass(eq=False)
-class Point:
-    """The functions at x. The gradient and Jacobian are filled in when they are needed."""
-
-    x: Vector
-    f: float
-    c: Vector
-    #: Positive where a row is below its lower bound, negative where it is above its upper one.
-    shortfall: Vector
-    #: The sum of the violations.
-    violation: float
-    gradient: Vector = field(default_factory=lambda: _NOT_YET)
-    jacobian: Vector = field(default_factory=lambda: _NOT_YET)
-    row_sizes: RowSizes | None = None
-
-    @property
-    def values(self) -> Vector:
-        return np.concatenate((self.x, self.c))
-
-
-@dataclass(frozen=True, eq=False)
-class RowSizes:
-    #: sum_j |J[i, j] x[j]|, and V.
-    terms: Vector
-    reach: Vector
-    #: What the absolute test divides by, and the lesser of that and T.
-    absolute: Vector
-    strictest: Vector
-
-
 class Optimality(NamedTuple):
     #: By the stricter of the two tests.
     error: float
@@ -112,7 +84,7 @@ class Optimality(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Yardsticks:
+class Scales:
     """What errors are measured against. `units` covers the variables and then the rows."""
 
     #: One unit of the absolute test.
@@ -124,8 +96,8 @@ class Yardsticks:
     #: `constant_terms`.
     constants: Vector
 
-    def scaled(self, scale: Vector, weight: float) -> Yardsticks:
-        return Yardsticks(
+    def scaled(self, scale: Vector, weight: float) -> Scales:
+        return Scales(
             self.units * scale,
             self.objective_unit * weight,
             self.sizes * scale[: len(self.sizes)],
@@ -137,7 +109,7 @@ class Yardsticks:
 def constant_terms(problem: Problem) -> Vector:
     """The size of the constant that was moved into each row's bounds.
 
-    A row of constants alone, stated as a difference, has cancelled beyond recall. Its size reads
+    A row of constants alone, stated as a difference, has lost their size. So that reads
     infinite, which leaves it to the absolute test.
     """
     n, moved = problem.n, problem.row_constants
@@ -161,14 +133,14 @@ class Conditions:
         bounds: tuple[Vector, Vector],
         nonlinear_rows: int,
         structure: JacobianPattern,
-        yardsticks: Yardsticks,
+        scales: Scales,
         settings: Settings,
     ) -> None:
         self._lower, self._upper = bounds
         self._times, self._transposed_times = structure.times, structure.transposed_times
         self._entry_ratios = structure.entry_ratios
-        self.yardsticks, self._settings = yardsticks, settings
-        n = self._n = len(yardsticks.sizes)
+        self.scales, self._settings = scales, settings
+        n = self._n = len(scales.sizes)
         self._is_fixed = self._lower == self._upper
         #: The feasibility tolerance of each row.
         self.tolerances = np.full(len(self._lower) - n, settings.minor_feasibility_tolerance)
@@ -182,25 +154,25 @@ class Conditions:
             self._is_nonlinear, CANCELLATION, np.minimum(CANCELLATION, ROUNDING / self.tolerances)
         )
         self._least_objective = min(
-            VANISHED_OBJECTIVE * yardsticks.objective_size, MOST_FLOOR * yardsticks.objective_unit
+            VANISHED_OBJECTIVE * scales.objective_size, MOST_FLOOR * scales.objective_unit
         )
 
     @cached_property
     def _entry_units(self) -> Vector:
-        return self._entry_ratios(self.yardsticks.units)
+        return self._entry_ratios(self.scales.units)
 
     def row_sizes(self, point: Point) -> RowSizes:
         if point.row_sizes is None:
             slopes, x = np.abs(point.jacobian), np.abs(point.x)
             terms = self._times(slopes, x)
-            reach = self._times(slopes, np.maximum(x, self.yardsticks.sizes))
-            value = np.minimum(np.abs(point.c), terms) * self._is_nonlinear
-            absolute = np.maximum(
-                np.maximum(value, self._cancellation * terms), self.yardsticks.units[self._n :]
-            )
+            reach = self._times(slopes, np.maximum(x, self.scales.sizes))
             bound = np.abs(clip(point.c, self._lower[self._n :], self._upper[self._n :]))
+            value = np.minimum(bound, terms) * self._is_nonlinear
+            absolute = np.maximum(
+                np.maximum(value, self._cancellation * terms), self.scales.units[self._n :]
+            )
             floor = np.maximum(VANISHED_ROW * (bound <= self._noise * reach), self._noise_floor)
-            relative = np.maximum(terms + bound + self.yardsticks.constants, floor * reach) + 1e-300
+            relative = np.maximum(terms + bound + self.scales.constants, floor * reach) + 1e-300
             point.row_sizes = RowSizes(terms, reach, absolute, np.minimum(absolute, relative))
         return point.row_sizes
 
@@ -210,14 +182,18 @@ class Conditions:
         result: Vector = np.abs(inside - point.c) / self.row_sizes(point).strictest
         return result
 
+    def allowed_misses(self, point: Point) -> Vector:
+        result: Vector = self.tolerances * self.row_sizes(point).strictest
+        return result
+
     def objective_size(self, point: Point) -> float:
         """F."""
-        magnitudes = np.maximum(np.abs(point.x), VANISHED * self.yardsticks.sizes)
+        magnitudes = np.maximum(np.abs(point.x), VANISHED * self.scales.sizes)
         terms = float(np.abs(point.gradient).dot(magnitudes))
         return max(abs(point.f), terms, self._least_objective, 1e-300)
 
     def is_far(self, point: Point) -> bool:
-        return largest(point.x / self.yardsticks.sizes) > FAR
+        return largest(point.x / self.scales.sizes) > FAR
 
     def has_vanished(self, point: Point) -> bool:
         """Whether the objective is below the floor of F."""
@@ -232,30 +208,36 @@ class Conditions:
 
     def rough_error(self, point: Point, r: Vector, distance: Vector) -> float:
         """The absolute error with SNOPT's divisor, max(1, |y|). It is quick, and lenient."""
-        prices = np.abs(r) * self.yardsticks.units
-        divisor = max(self.yardsticks.objective_unit, largest(prices[self._n :]))
+        prices = np.abs(r) * self.scales.units
+        divisor = max(self.scales.objective_unit, largest(prices[self._n :]))
         return self._complementarity(point, prices / divisor, distance)
 
     def optimality(
-        self, point: Point, r: Vector, distance: Vector, bend: Callable[[Vector], Vector]
+        self, point: Point, r: Vector, distance: Vector, changes: GradientChanges
     ) -> Optimality:
-        """`bend` gives |H| times a vector, and is asked only if needed."""
         n, tolerance = self._n, self._settings.major_optimality_tolerance
         sizes = np.abs(r)
-        force = np.abs(point.gradient) + self._transposed_times(np.abs(point.jacobian), sizes[n:])
+        terms_of_r = np.abs(point.gradient) + self._transposed_times(
+            np.abs(point.jacobian), sizes[n:]
+        )
         absolute = self._absolute_error(point, sizes, distance)
-        relative = self._relative_error(point, r, distance, force, np.zeros(n))
-        s = np.maximum(np.abs(point.x), self.yardsticks.sizes)
+        relative = self._relative_error(point, r, distance, terms_of_r, np.zeros(n))
+        s = np.maximum(np.abs(point.x), self.scales.sizes)
         if relative > tolerance:
-            relative = self._relative_error(point, r, distance, force, bend(s))
+            relative = self._relative_error(
+                point, r, distance, terms_of_r, changes(s, absolute <= tolerance)
+            )
         if relative > tolerance or absolute <= tolerance or tolerance < self._noise:
             return Optimality(max(absolute, relative), False)
         if self._has_left_its_sizes(point, sizes[:n], distance[:n]):
             return Optimality(absolute, False)
-        moved_by_rounding = bend(np.maximum(np.abs(point.x), VANISHED * s))
+        least = np.minimum(VANISHED * s, distance[:n])  # a bound may be a pole
+        moved_by_rounding = changes(np.maximum(np.abs(point.x), least), False)
         # A linear solve also spreads the rounding of the largest terms over all the variables.
-        rounding = self._noise * (force + moved_by_rounding) + EPSILON * largest(force * s) / s
-        rounding += self._difference_noise * (force + self.objective_size(point) / s)
+        rounding = (
+            self._noise * (terms_of_r + moved_by_rounding) + EPSILON * largest(terms_of_r * s) / s
+        )
+        rounding += self._difference_noise * (terms_of_r + self.objective_size(point) / s)
         sizes[:n] = np.maximum(sizes[:n] - rounding, 0.0)
         return Optimality(absolute, self._absolute_error(point, sizes, distance) <= tolerance)
 
@@ -266,20 +248,20 @@ class Conditions:
         a move that counts as none would change the objective by more than there is of it.
         """
         objective = max(abs(point.f), np.abs(point.gradient).dot(np.abs(point.x)))
-        change = slopes.dot(np.minimum(VANISHED * self.yardsticks.sizes, distance))
+        change = slopes.dot(np.minimum(VANISHED * self.scales.sizes, distance))
         return self.is_far(point) or bool(change > max(objective, self._least_objective))
 
     def _complementarity(self, point: Point, prices: Vector, distance: Vector) -> float:
         """With price p and distance t, the larger of min(p, t) and SNOPT's p min(t, 1)."""
         n = self._n
-        t = distance / np.concatenate((self.yardsticks.units[:n], self.row_sizes(point).absolute))
+        t = distance / np.concatenate((self.scales.units[:n], self.row_sizes(point).absolute))
         gaps = np.maximum(np.minimum(prices, t), prices * np.minimum(t, 1.0))
         return float(gaps.max(initial=0.0))
 
     def _absolute_error(self, point: Point, sizes: Vector, distance: Vector) -> float:
         """A reduced cost is divided by its own rows' multipliers: a huge one excuses no other."""
-        n, units = self._n, self.yardsticks.units
-        prices = sizes * units / self.yardsticks.objective_unit
+        n, units = self._n, self.scales.units
+        prices = sizes * units / self.scales.objective_unit
         top = largest(prices[n:])
         if top > 1.0:
             # An entry counts even as it vanishes, as it does at a cusp, where multipliers diverge.
@@ -290,21 +272,23 @@ class Conditions:
         return self._complementarity(point, prices, distance)
 
     def _relative_error(
-        self, point: Point, r: Vector, distance: Vector, force: Vector, curvature: Vector
+        self, point: Point, r: Vector, distance: Vector, terms_of_r: Vector, curvature: Vector
     ) -> float:
         n, rows, settings = self._n, self.row_sizes(point), self._settings
         tolerance, sizes = settings.major_optimality_tolerance, np.abs(r)
-        s = np.maximum(np.abs(point.x), self.yardsticks.sizes)
+        s = np.maximum(np.abs(point.x), self.scales.sizes)
         objective = max(self.objective_size(point), VANISHED_OBJECTIVE * float(curvature.dot(s)))
-        # What pulls on the objective can move until a bound or its curvature stops it.
-        # Multipliers pass on that pull, unless they are slight or the gradient has none to pass on.
-        has_pull = (np.abs(point.gradient) > tolerance * curvature).any()
-        earnest = sizes[n:] * (sizes[n:] * rows.reach > tolerance * objective) * has_pull
-        is_pulled = np.abs(point.gradient) + self._transposed_times(np.abs(point.jacobian), earnest)
-        newton = np.where(is_pulled > 0, sizes[:n] / (curvature + 1e-300), 0.0)
+        # A variable that affects the objective can move until a bound or its curvature stops it.
+        # Multipliers pass that effect on, unless they are slight or the gradient is zero.
+        has_slope = (np.abs(point.gradient) > tolerance * curvature).any()
+        passed_on = sizes[n:] * (sizes[n:] * rows.reach > tolerance * objective) * has_slope
+        is_driven = np.abs(point.gradient) + self._transposed_times(
+            np.abs(point.jacobian), passed_on
+        )
+        newton = np.where(is_driven > 0, sizes[:n] / (curvature + 1e-300), 0.0)
         moves = np.concatenate((s * np.maximum(newton, 1.0), rows.reach))
         errors = sizes * np.minimum(moves, distance) / objective
-        errors[:n] = np.fmin(errors[:n], sizes[:n] / (force + curvature))
+        errors[:n] = np.fmin(errors[:n], sizes[:n] / (terms_of_r + curvature))
         worth = self._worth_of_violations(point, r[n:]) / objective
         # Central differences of noisy functions are no more accurate than this.
         reachable = max(tolerance, settings.function_precision ** (2 / 3))
@@ -315,6 +299,6 @@ class Conditions:
         n, tolerance = self._n, self._settings.major_optimality_tolerance
         shortfall = clip(point.c, self._lower[n:], self._upper[n:]) - point.c
         noise = self._noise * self.row_sizes(point).terms
-        # A user who allows a larger violation allows what it buys.
+        # A user who allows a larger violation allows its effect on the objective.
         allowance = np.maximum(self.tolerances / tolerance, 1.0)
         return abs(float(y.dot((shortfall - clip(shortfall, -noise, noise)) / allowance)))

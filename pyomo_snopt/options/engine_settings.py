@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Literal
+from typing import Any
 
 from pyomo_snopt.core.problem import Problem
-from pyomo_snopt.core.settings import Settings
+from pyomo_snopt.core.settings import HessianKind, Settings
 from pyomo_snopt.options import OptionError, Options, table
 
 
@@ -26,14 +26,14 @@ def engine_settings(problem: Problem, options: Options) -> Settings:
         fields["hessian_frequency"] = min(given["Hessian flush"], options.get("Hessian frequency"))
     return Settings(
         hessian=_hessian(problem, options.get("Hessian")),
+        keeps_exact_part=options.get("Hessian") is None,
         feasible_point=given.get("Sense") == "Feasible point",
+        spares_gradients=given.get("Linesearch") == "Nonderivative",
         **fields,
     )
 
 
-def _hessian(
-    problem: Problem, choice: str | None
-) -> Literal["exact", "full memory", "limited memory"]:
+def _hessian(problem: Problem, choice: str | None) -> HessianKind:
     if choice in (None, "exact"):
         if problem.nnL == 0 or problem.functions.hessian_pattern is not None:
             return "exact"
@@ -44,6 +44,4 @@ def _hessian(
             )
     if choice == "full memory":
         return "full memory"
-    if choice == "limited memory" or problem.nnL > table.FULL_MEMORY_LIMIT:
-        return "limited memory"
-    return "full memory"
+    return "limited memory" if choice == "limited memory" else "partitioned"

@@ -13,9 +13,6 @@ from pyomo_snopt.core.settings import Settings
 Value: TypeAlias = int | float | str
 Kind: TypeAlias = Literal["integer", "real", "word", "file", "text"]
 
-#: `Hessian quasi-Newton` keeps a full matrix up to this many nonlinear variables.
-FULL_MEMORY_LIMIT = 300
-
 
 class Reach(Enum):
     """Who acts on an option."""
@@ -183,10 +180,10 @@ _METHOD = (
     _word(
         "Hessian",
         None,
-        "`exact` is the default where second derivatives exist, and `quasi-Newton` elsewhere. "
-        f"That is BFGS with `full memory` up to {FULL_MEMORY_LIMIT} nonlinear variables and "
-        "`limited memory` beyond.",
-        choices=("exact", "quasi-Newton", "full memory", "limited memory"),
+        "`exact` is the default where second derivatives exist. Elsewhere it is `partitioned`, "
+        "also called `quasi-Newton`: a small matrix is learned for each row or term. "
+        "`full memory` and `limited memory` are BFGS on the whole Lagrangian.",
+        choices=("exact", "quasi-Newton", "partitioned", "full memory", "limited memory"),
     ),
     _engine("Hessian updates", "Pairs of vectors that limited-memory BFGS keeps.", low=1),
     _engine("Hessian frequency", "BFGS updates between resets.", low=1),

@@ -10,7 +10,7 @@ from typing import TextIO
 import numpy as np
 
 from pyomo_snopt.core.info import describe, describe_exit, exit_code
-from pyomo_snopt.core.problem import Iteration, Problem, Solution, Vector
+from pyomo_snopt.core.problem import Iteration, PhaseCost, Problem, Solution, Vector
 from pyomo_snopt.options import Options
 from pyomo_snopt.options.table import OPTIONS, SECTIONS, Value
 from pyomo_snopt.reports.names import name_function
@@ -59,6 +59,11 @@ class Log:
     def note(self, *lines: str) -> None:
         _write(self._print, *lines)
         _write(self._summary, *lines)
+
+    def remark(self, line: str) -> None:
+        """A note among the iterations, which is left out when they are."""
+        if self._verbose:
+            self.note(line)
 
     def begin(self, title: str, settled: Mapping[str, Value]) -> None:
         """Write what precedes the iterations; `settled` has the defaults that the problem set."""
@@ -127,6 +132,8 @@ class Log:
     def finish(self, solution: Solution, seconds: float) -> None:
         write_exit(self._output, solution.info, solution.detail)
         self.note("", *self._totals(solution))
+        if self._verbose and solution.phases:
+            self.note("", *_phase_table(solution.phases))
         if self._print is not None:
             _write(self._print, *self._extremes(solution))
             if self._options.get("Timing level") > 0:
@@ -173,6 +180,13 @@ class Log:
                 where = name(offset + worst) if sizes[worst] else ""
                 lines.append(f"{label:<28}{sizes[worst]:17.1E}  {where}")
         return lines
+
+
+def _phase_table(phases: Mapping[str, PhaseCost]) -> list[str]:
+    lines = [f"{'Phase':<28}{'Majors':>8}{'Minors':>8}{'Calls':>8}{'Seconds':>9}"]
+    for name, (majors, minors, calls, seconds) in phases.items():
+        lines.append(f"{name:<28}{majors:8d}{minors:8d}{calls:8d}{seconds:9.2f}")
+    return lines
 
 
 def dual_infeasibility(problem: Problem, x: Vector, rc: Vector) -> Vector:

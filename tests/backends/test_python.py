@@ -12,7 +12,6 @@ from pyomo_snopt.core.problem import Start
 from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.options import Options
 from pyomo_snopt.options.engine_settings import engine_settings
-from pyomo_snopt.options.table import FULL_MEMORY_LIMIT
 from tests.routines.problems import HS71, pyomo_model
 
 
@@ -20,17 +19,14 @@ def test_no_options_mean_the_engines_defaults():
     assert engine_settings(compile_model(pyomo_model(HS71)).problem, Options()) == Settings()
 
 
-@pytest.mark.parametrize(
-    ("n", "hessian"),
-    [(FULL_MEMORY_LIMIT, "full memory"), (FULL_MEMORY_LIMIT + 1, "limited memory")],
-)
-def test_quasi_newton_chooses_by_the_number_of_nonlinear_variables(n, hessian):
+@pytest.mark.parametrize("n", [2, 200])
+def test_quasi_newton_means_the_partitioned_hessian(n):
     model = pyo.ConcreteModel()
     model.x, model.y = pyo.Var(range(n)), pyo.Var()
     model.objective = pyo.Objective(expr=sum(x**2 for x in model.x.values()) + model.y)
     options = Options()
     options.set("Hessian", "quasi-Newton")
-    assert engine_settings(compile_model(model).problem, options).hessian == hessian
+    assert engine_settings(compile_model(model).problem, options).hessian == "partitioned"
 
 
 def test_a_quiet_solve_hands_the_problem_straight_over_and_builds_no_basis(monkeypatch):

@@ -12,7 +12,7 @@ from pyomo_snopt.engine import solve
 from pyomo_snopt.linalg import KKT, Curvature, Pattern
 from tests.first_order import measure
 
-HESSIANS = ["exact", "full memory", "limited memory"]
+HESSIANS = ["exact", "partitioned", "full memory", "limited memory"]
 
 
 class Recorded(Functions):
@@ -21,6 +21,7 @@ class Recorded(Functions):
     def __init__(self, inner):
         self.inner, self.hessian_pattern, self.points = inner, inner.hessian_pattern, []
         self.needs_linear_rows = inner.needs_linear_rows
+        self.elements, self.element_gradients = inner.elements, inner.element_gradients
 
     def values(self, x):
         self.points.append(x.copy())
@@ -56,12 +57,12 @@ class Case:
     def solve(self, start=None, monitor=None, **settings):
         """Solve, and hold any claim of optimality to the unscaled check."""
         self.functions.points.clear()
-        self.solution = solve(
-            self.problem, start or Start(self.start), Settings(**settings), monitor
-        )
+        #: The phases that the log names, in order, each with its reason.
+        self.log = []
+        start = start or Start(self.start)
+        self.solution = solve(self.problem, start, Settings(**settings), monitor, self.log.append)
         self.points = np.array(self.functions.points)
         self.x = self.solution.x[self.columns]
-        self.flags = "".join(line.flags for line in self.solution.history)
         if self.solution.info == 1:
             residuals = measure(self.problem, self.solution.x[: self.problem.n], self.solution.pi)
             assert residuals.feasibility <= 1e-6

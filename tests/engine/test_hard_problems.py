@@ -86,7 +86,6 @@ def test_leaves_a_stationary_point_that_is_no_minimum(start, objective, rows, bo
     solution = case.solve()
     assert solution.info == 1
     assert solution.objective == pytest.approx(least, abs=1e-8)
-    assert "n" in case.flags
 
 
 def test_long_concave_slope_is_not_crawled():
@@ -114,14 +113,12 @@ def test_inconsistent_linearization(hessian):
     case = Case([0.1, 0.1], lambda x: x[0] + 2 * x[1], lambda x: [x[0] * x[1] >= 8], (0, 5))
     assert case.solve(hessian=hessian).info == 1
     assert case.x == pytest.approx([4, 2], abs=1e-4)
-    assert "i" in case.flags or hessian == "exact"  # the barrier method needs no remedy
 
 
 @every_hessian
 def test_start_on_a_maximum_of_the_violation(hessian):
     case = Case([0, 0], rows=lambda x: [x[0] ** 2 + x[1] ** 2 == 1])
     assert case.solve(hessian=hessian).info == 1
-    assert "r" in case.flags
 
 
 @every_hessian
@@ -214,7 +211,7 @@ def test_linear_rows_that_need_a_huge_move_are_feasible(factor, length):
     assert solution.objective == pytest.approx(factor ** (length - 1))
 
 
-@every_hessian
+@pytest.mark.parametrize("hessian", ["exact", "full memory", "limited memory"])
 def test_no_drift_along_a_ray_that_costs_nothing(hessian):
     case = Case(
         [3, 0, 0],
@@ -226,9 +223,10 @@ def test_no_drift_along_a_ray_that_costs_nothing(hessian):
     assert abs(case.x).max() < 100
 
 
-def test_limited_memory_survives_overflowing_gradients():
+@every_hessian
+def test_a_pole_at_a_bound_is_not_optimal(hessian):
     case = Case([1.0], lambda x: pyo.log(x[0]), bounds=(0, None))
-    assert case.solve(hessian="limited memory", major_iterations_limit=600).info != 1
+    assert case.solve(hessian=hessian, major_iterations_limit=600).info != 1
 
 
 def test_equality_whose_gradient_vanishes_where_it_holds():

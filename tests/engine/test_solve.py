@@ -43,7 +43,7 @@ def test_same_input_gives_same_iterates_even_with_random_restarts():
     case = Case([0, 0], rows=lambda x: [x[0] ** 2 + x[1] ** 2 == 1, x[0] * x[1] == 2])
     case.solve()
     first = case.points
-    assert "r" in case.flags
+    assert "from a moved start" in "".join(case.log)
     case.solve()
     assert np.array_equal(case.points, first)
 

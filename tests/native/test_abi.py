@@ -52,7 +52,12 @@ def run_checks_on_a_copy(folder, library, slip=None):
     for part in ("pyomo_snopt", "native", "tests/native"):
         shutil.copytree(REPOSITORY / part, folder / part)
     (folder / "tests/backends").mkdir()
-    for part in ("pyproject.toml", "tests/conftest.py", "tests/backends/test_native.py"):
+    for part in (
+        "pyproject.toml",
+        "tests/conftest.py",
+        "tests/factorizations.py",
+        "tests/backends/test_native.py",
+    ):
         shutil.copy(REPOSITORY / part, folder / part)
     if slip:
         name, right, wrong = slip

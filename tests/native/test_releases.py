@@ -67,9 +67,12 @@ def test_our_library_takes_the_engines_own_iterates(compat_library, rows):
             bounds = np.array([-INF, 0, 2]), np.full(3, INF)
             problem = Problem(sparse.csc_array((0, 3)), *bounds, functions, nnObj=3)
         solution = solve(library, problem, "Hessian quasi-Newton")
-        return solution.info, solution.minor_iterations, np.unique(problem.functions.points, axis=0)
+        return solution.info, solution.minor_iterations, set(map(tuple, problem.functions.points))
 
-    np.testing.assert_equal(iterates(compat_library), iterates(None))
+    (*theirs, their_points), (*ours, our_points) = iterates(compat_library), iterates(None)
+    assert theirs == ours
+    assert their_points >= our_points
+    assert len(their_points - our_points) <= 1  # the check of a library's answer may probe
 
 
 def test_the_objective_is_recomputed(with_quirk):

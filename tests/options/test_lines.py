@@ -141,7 +141,10 @@ def test_an_unknown_keyword_suggests_the_nearest(line, message):
         (["Major optimality", float("inf")], "must be finite"),
         (["Time limit 5 minutes"], "not '5 minutes'"),
         (["Verify level", -2], "from -1 to 3"),
-        (["Hessian", "exakt"], "exact, quasi-Newton, full memory or limited memory.*Hessian exact"),
+        (
+            ["Hessian", "exakt"],
+            "exact, quasi-Newton, partitioned, full memory or limited memory.*Hessian exact",
+        ),
         (["Maximize", False], "takes no value"),
         (["Solution maybe"], "Yes, No or If optimal"),
         (["Print file", -1], "a path or a unit number"),
@@ -206,6 +209,7 @@ def test_a_library_gets_only_what_was_set_and_what_it_understands():
 
 def test_every_setting_of_the_engine_has_an_option():
     translated = {"time_limit", "hessian", "scale", "feasible_point"}
+    translated |= {"keeps_exact_part", "spares_gradients"}
     direct = {option.setting for option in OPTIONS.values()} - {None}
     assert direct | translated == {field.name for field in fields(Settings)}
 

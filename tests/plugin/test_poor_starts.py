@@ -52,7 +52,8 @@ def test_diffusion_with_adsorption_is_simulated():
 
 
 @pytest.mark.parametrize("bystanders", [0, 2000])
-def test_the_largest_parcel_is_not_the_empty_one(solver, bystanders):
+def test_the_largest_parcel_is_not_the_empty_one(bystanders):
+    solver = pyo.SolverFactory("snopt", backend="python")  # callbacks get no second look
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(3), bounds=(0, 42), initialize=0)
     m.other = pyo.Var(range(bystanders), initialize=1)

@@ -10,7 +10,7 @@ from pytest import approx
 
 from pyomo_snopt import OptionError, Snopt
 from pyomo_snopt.linalg.factorizations import dense
-from pyomo_snopt.options.table import FULL_MEMORY_LIMIT, OPTIONS
+from pyomo_snopt.options.table import OPTIONS
 from tests.routines.problems import (
     HS71,
     INF,
@@ -92,7 +92,7 @@ def test_infinite_bound(sn):
 def test_major_optimality_tolerance(sn):
     def slope_at_the_end(tolerance):
         sn.set("Major optimality tolerance", tolerance)
-        return abs(4 * sn.snoptb(None, lambda x: (x[0] ** 4, 4 * x**3), [0.7]).x[0] ** 3)
+        return abs(4 * sn.snoptb(None, lambda x: (1 + x[0] ** 4, 4 * x**3), [0.7]).x[0] ** 3)
 
     assert slope_at_the_end(1e-11) <= 1e-11 < slope_at_the_end(1e-2) <= 1e-2
 
@@ -216,8 +216,8 @@ def test_an_exact_hessian_cannot_be_had_from_callbacks(sn):
         solve(sn, "snopta", HS71)
 
 
-def test_a_large_problem_gets_limited_memory_and_no_square_array():
-    n = max(3000, FULL_MEMORY_LIMIT + 1)
+def test_a_large_problem_gets_no_square_array():
+    n = 3000
     tracemalloc.start()
     try:
         result = engine().snoptb(None, chained, np.full(n, 0.5))

@@ -15,7 +15,7 @@ from pyomo_snopt.core.arrays import largest
 from pyomo_snopt.core.info import Info
 from pyomo_snopt.core.problem import Mask, Problem, Start, Vector
 from pyomo_snopt.core.settings import Settings
-from pyomo_snopt.nlp.model import Source, Tally
+from pyomo_snopt.nlp.evaluator import Evaluator
 from pyomo_snopt.nlp.scaling import factors
 from pyomo_snopt.nlp.scaling.first_sizes import first_sizes
 from pyomo_snopt.nlp.structure import Structure
@@ -37,8 +37,8 @@ class Errors:
 @np.errstate(all="ignore")
 def errors_at(problem: Problem, start: Vector, x: Vector, pi: Vector, settings: Settings) -> Errors:
     """Measure a point of a problem with complete derivatives. The start helps to tell its sizes."""
-    source = Source(problem, Structure(problem), settings, Tally())
-    model, n = factors.in_user_units(source), problem.n
+    structure, settings = Structure(problem), replace(settings, spares_gradients=False)
+    model, n = factors.in_user_units(Evaluator(problem, structure, settings)), problem.n
     point = model.evaluate_fully(x[:n] * model.scale[:n])
     if point is None:
         return Errors()
@@ -47,7 +47,10 @@ def errors_at(problem: Problem, start: Vector, x: Vector, pi: Vector, settings: 
     sizes = np.maximum(first_sizes(model, first or point, start), np.abs(start))
     factors.calibrate(model, first or point, sizes)
 
-    conditions, rows = model.conditions, source.structure.kept[n:] - n
+    if not model.has_real_slopes(point):
+        return Errors()
+
+    conditions, rows = model.conditions, structure.kept[n:] - n
     violations = conditions.violations(point) / conditions.tolerances
     unmet = np.zeros(problem.m, dtype=bool)
     unmet[rows] = violations > 1.0
@@ -57,7 +60,7 @@ def errors_at(problem: Problem, start: Vector, x: Vector, pi: Vector, settings: 
         r = model.multipliers(point, y)
         distances = conditions.distances(point, r)
         error, is_at_floor = conditions.optimality(
-            point, r, distances, partial(model.bend, point, y)
+            point, r, distances, partial(model.gradient_changes, point, y)
         )
         optimality = 0.0 if is_at_floor else error
     found = Errors(largest(violations), optimality / settings.major_optimality_tolerance, unmet)

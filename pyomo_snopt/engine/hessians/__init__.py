@@ -1,31 +1,26 @@
-"""Models of the Hessian of the Lagrangian f - y'c: exact, or BFGS on the nonlinear variables."""
+"""Models of the Hessian of the Lagrangian f - y'c."""
 
 from __future__ import annotations
 
-import numpy as np
-
-from pyomo_snopt.core.problem import Indices
-from pyomo_snopt.core.settings import Settings
-from pyomo_snopt.engine.hessians.bfgs import FullMemory, Learned, LimitedMemory, QuasiNewton
+from pyomo_snopt.engine.hessians.bfgs import FullMemory, LimitedMemory
 from pyomo_snopt.engine.hessians.exact import ExactHessian
+from pyomo_snopt.engine.hessians.hybrid import Hybrid
+from pyomo_snopt.engine.hessians.partitioned import Partitioned
+from pyomo_snopt.engine.hessians.protocol import HessianModel
 from pyomo_snopt.nlp.model import Model
 
-__all__ = ["Hessian", "Learned", "choose_hessian", "hessian_pattern"]
+__all__ = ["HessianModel", "LimitedMemory", "choose_hessian"]
 
-Hessian = ExactHessian | QuasiNewton
+#: Up to this many nonlinear variables a full matrix is cheap, and SNOPT keeps one too.
+FULL_MEMORY_LIMIT = 75
 
 
-def choose_hessian(model: Model, settings: Settings) -> Hessian:
-    if settings.hessian == "exact" or not model.nonlinear_columns:
+def choose_hessian(model: Model) -> HessianModel:
+    kind = model.settings.hessian
+    if model.evaluator.has_exact_hessian:
         return ExactHessian(model)
-    kind = FullMemory if settings.hessian == "full memory" else LimitedMemory
-    return kind(model, settings)
-
-
-def hessian_pattern(model: Model) -> tuple[Indices, Indices]:
-    """The coordinates of the lower triangle that `choose_hessian` will fill."""
-    kind, size = model.source.settings.hessian, model.nonlinear_columns
-    if kind == "exact" or not size:
-        none = np.zeros(0, dtype=np.intp)
-        return model.problem.functions.hessian_pattern or (none, none)
-    return np.tril_indices(size) if kind == "full memory" else (np.arange(size), np.arange(size))
+    if kind == "partitioned":
+        partitioned = Partitioned(model, model.settings.keeps_exact_part)
+        is_small = model.nonlinear_columns <= FULL_MEMORY_LIMIT
+        return Hybrid(partitioned, FullMemory(model)) if is_small else partitioned
+    return FullMemory(model) if kind == "full memory" else LimitedMemory(model)

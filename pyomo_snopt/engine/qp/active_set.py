@@ -19,7 +19,7 @@ from pyomo_snopt.engine.qp.problem import ABOVE, BELOW, FREE, LOWER, QP, UPPER, 
 
 #: A solve may miss by this share of its step, and by this share of what a row must move.
 SOLVE_ERROR, TARGET_ERROR = 1e-10, 1e-9
-#: Users expect a vertex to the last digit, and with dense factors a further refinement is cheap.
+#: Users expect a vertex to the last digit, so it is refined further.
 VERTEX_ERROR = 1e-14
 #: A step that has failed to help leaves more than this share of the wrong states.
 NO_HELP = 0.9
@@ -37,6 +37,7 @@ def solve_by_active_set(
     fewest = len(states) + 1
     iteration = 0
     while iteration < qp.iterations_limit:
+        qp.count()
         iteration += 1
         target = np.where(states < 0, qp.lower, qp.upper)
         solved = _solve_on(qp, states, target, step, y, may_correct)
@@ -90,9 +91,7 @@ def _solve_on(
     """Solve the equality-constrained QP that the states define."""
     n = qp.kkt.n
     held = np.abs(states) == 1
-    diagonal = np.concatenate(
-        (np.where(held[:n], np.inf, 0.0), np.where(held[n:], -qp.penalty, -np.inf))
-    )
+    diagonal = np.concatenate((np.where(held[:n], np.inf, 0.0), np.where(held[n:], 0.0, -np.inf)))
     if not qp.inertia.factor(diagonal, may_correct):
         return None
     step = np.where(held[:n], target[:n], step)
@@ -107,7 +106,7 @@ def _solve_on(
             np.where(held[n:], target[n:] - values[n:], 0.0),
         )
     )
-    is_vertex = qp.kkt.is_dense and np.count_nonzero(held) >= n
+    is_vertex = np.count_nonzero(held) >= n
     change = qp.kkt.solve(rhs, VERTEX_ERROR if is_vertex else SOLVE_ERROR)
     return step + change[:n], y - change[n:]
 
@@ -133,16 +132,16 @@ def _mend(
     return mended
 
 
-def with_lean_multipliers(qp: QP, solution: QPSolution) -> QPSolution:
+def with_least_multipliers(qp: QP, solution: QPSolution) -> QPSolution:
     """Prefer the smallest multipliers where dependent rows leave a choice.
 
     An interior method ends in the middle of that choice, with large ones that cancel.
     """
     guess = QPSolution(solution.step, np.zeros(len(solution.y)), solution.states)
-    lean = solve_by_active_set(
+    least = solve_by_active_set(
         replace(qp, iterations_limit=3), guess, patience=1, may_correct=False
     )
-    lean.iterations += solution.iterations
-    if lean.solved:
-        return lean
-    return replace(solution, iterations=lean.iterations)
+    least.iterations += solution.iterations
+    if least.solved:
+        return least
+    return replace(solution, iterations=least.iterations)

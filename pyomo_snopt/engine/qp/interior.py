@@ -1,6 +1,6 @@
 """Mehrotra's predictor-corrector method for the elastic QP, finished by active-set steps.
 
-With v = (p, s), the rows read Jp + penalty * y + sum(sign * e) = s. Every inequality is a
+With v = (p, s), the rows read Jp + sum(sign * e) = s. Every inequality is a
 complementary pair of a slack t >= 0 and a multiplier z >= 0:
 
     a finite bound b of v[i]     t = sign * (v[i] - b)      z is its multiplier
@@ -18,7 +18,7 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import clip, largest, step_to_boundary
 from pyomo_snopt.core.problem import Vector
-from pyomo_snopt.engine.qp.active_set import solve_by_active_set, with_lean_multipliers
+from pyomo_snopt.engine.qp.active_set import solve_by_active_set, with_least_multipliers
 from pyomo_snopt.engine.qp.problem import ABOVE, FREE, LOWER, QP, QPSolution
 from pyomo_snopt.linalg.sides import Sides
 
@@ -66,6 +66,7 @@ def solve_by_interior_point(qp: QP, guess: QPSolution) -> QPSolution:
     checkpoint = FIRST_POLISH
     iterations = stalls = 0
     while iterations < qp.iterations_limit and stalls < STALLS:
+        qp.count()
         iterations += 1
         length = method.advance()
         if not length or largest(method.v[: qp.kkt.n]) > RUNAWAY * qp.length:
@@ -76,7 +77,7 @@ def solve_by_interior_point(qp: QP, guess: QPSolution) -> QPSolution:
             iterations += polished.iterations
             if polished.solved:
                 polished.iterations = iterations
-                return with_lean_multipliers(qp, polished)
+                return with_least_multipliers(qp, polished)
             if method.error() < FINAL_ERROR or method.is_accurate():
                 break
             checkpoint = NEXT_POLISH * method.error()
@@ -198,7 +199,7 @@ class _InteriorPoint:
         diagonal = self.bounds.total(self.ratio)
         diagonal[self.fixed] = np.inf
         row_compliance = 1.0 / diagonal[n:]
-        diagonal[n:] = -(row_compliance + self.elastic.total(self.elastic_compliance) + qp.penalty)
+        diagonal[n:] = -(row_compliance + self.elastic.total(self.elastic_compliance))
         self.row_compliance = np.where(self.free_rows, 0.0, row_compliance)
         return qp.inertia.factor(diagonal)
 

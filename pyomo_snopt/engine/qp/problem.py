@@ -3,14 +3,14 @@
     minimize    g'p + p'(H + D)p / 2 + the price of violating rows
     subject to  lower <= (p, Jp) <= upper
 
-Row i may be violated by v at the price `elastic[i] * |v|`, which caps its multiplier, or at the
-price `v**2 / (2 * penalty[i])`. H and J are those loaded in the KKT matrix, and D is
-the inertia correction's diagonal. Multipliers satisfy
+Row i may be violated by v at the price `elastic[i] * |v|`, which caps its multiplier. H and J
+are those loaded in the KKT matrix, and D is the inertia correction's diagonal. Multipliers satisfy
 g + (H + D)p = J'y + z, and are nonnegative on lower bounds.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,17 +34,18 @@ class QP:
     #: How far a bound may be crossed, and how wrong the sign of a multiplier may be.
     primal_tolerance: Vector
     dual_tolerance: Vector | float
-    penalty: Vector | float = 0.0
+    #: Is called before each iteration, and raises when a limit allows no more.
+    count: Callable[[], None] = lambda: None
     #: Roughly how long the step will be; it sets the interior method's first point.
     length: float = 1.0
     iterations_limit: int = 100
 
     def respond(self, step: Vector, y: Vector) -> tuple[Vector, Vector]:
-        """Return (p, Jp + penalty * y) and (z, y): the values and multipliers that p, y imply."""
+        """Return (p, Jp) and (z, y): the values and multipliers that p, y imply."""
         n = len(step)
         product = self.kkt.product(np.concatenate((step, -y)))
         z = product[:n] + self.gradient + self.inertia.diagonal * step
-        return np.concatenate((step, product[n:] + self.penalty * y)), np.concatenate((z, y))
+        return np.concatenate((step, product[n:])), np.concatenate((z, y))
 
 
 @dataclass(eq=False)
@@ -55,8 +56,6 @@ class QPSolution:
     iterations: int = 0
     #: False when an iteration limit or rounding left only an estimate.
     solved: bool = True
-    #: The gradient for which this solves the QP, if that is not the QP's own.
-    gradient: Vector | None = None
 
     @property
     def is_elastic(self) -> bool:

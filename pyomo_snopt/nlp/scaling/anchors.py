@@ -16,7 +16,8 @@ from scipy.sparse.csgraph import connected_components
 from pyomo_snopt.core.arrays import max_at
 from pyomo_snopt.core.problem import Mask, Vector
 from pyomo_snopt.nlp.model import Model
-from pyomo_snopt.nlp.optimality import ROUNDING, VANISHED, Point
+from pyomo_snopt.nlp.optimality import ROUNDING, VANISHED
+from pyomo_snopt.nlp.point import Point
 from pyomo_snopt.nlp.scaling.sizes import BAND
 
 #: A leading term is at least this share of its row, and a row that holds misses by less.
@@ -25,7 +26,7 @@ LEADING = 1e-2
 
 def anchored_sizes(model: Model, point: Point, y: Vector) -> Vector | None:
     """The typical sizes, lowered where they are far too large; None if none is."""
-    sizes, x = model.conditions.yardsticks.sizes, np.abs(point.x)
+    sizes, x = model.conditions.scales.sizes, np.abs(point.x)
     is_small = (x < VANISHED * sizes) & (model.lower < model.upper)[: model.n]
     if not is_small.any():
         return None
@@ -59,7 +60,7 @@ def _ranges_in_anchored_rows(model: Model, point: Point, is_small: Mask) -> Vect
 
 def _is_held_by_curvature(model: Model, point: Point, y: Vector, candidates: Mask) -> Mask:
     """Whether no row acts on a variable, and Newton's step in it is short beside its value."""
-    x, sizes = np.abs(point.x), model.conditions.yardsticks.sizes
+    x, sizes = np.abs(point.x), model.conditions.scales.sizes
     candidates = candidates & (x > ROUNDING * sizes) & (point.gradient != 0)
     candidates[model.nonlinear_columns :] = False
     if candidates.any():

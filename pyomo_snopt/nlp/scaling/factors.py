@@ -7,14 +7,17 @@ multiplied until its largest derivative is in a fixed range.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import clip, largest, max_at, power_of_two
+from pyomo_snopt.core.arrays import clip, largest, max_at, power_of_two, unequal
 from pyomo_snopt.core.problem import Indices, Vector
-from pyomo_snopt.nlp.model import Model, Source
-from pyomo_snopt.nlp.optimality import Point
-from pyomo_snopt.nlp.scaling.sizes import BAND, Evidence, unequal, variable_sizes
+from pyomo_snopt.nlp.evaluator import Evaluator
+from pyomo_snopt.nlp.model import Model
+from pyomo_snopt.nlp.optimality import Scales, constant_terms
+from pyomo_snopt.nlp.point import Point
+from pyomo_snopt.nlp.scaling.sizes import BAND, Evidence, variable_sizes
 
 #: The ranges of the largest derivative of a row and of the objective. Ipopt's top is 100 too.
 ROW_RANGE, OBJECTIVE_RANGE = (1.0, 10.0), (1.0, 100.0)
@@ -28,21 +31,25 @@ NO_SLOPE = 1e-100
 #: A row whose derivatives are below this share of its violation is scaled by the violation.
 FLAT_ROW = 1e-2
 #: Near a minimum the slope vanishes, so it counts as this share of the curvature at least.
-SLOPE_PER_BEND = 1e-3
-#: Nonlinear variables share a unit if their sizes are within this factor, but for one in so many.
-SHARED_UNIT, OUTLIERS = 1e4, 5
+SLOPE_PER_CURVATURE = 1e-3
 #: Together the objective's derivatives should be this much for each barrier term, and are raised
 #: by at most the second figure to be so.
-PULL_PER_BARRIER, MOST_PULL = 0.1, 1e3
+SLOPE_PER_BARRIER, MOST_RAISE = 0.1, 1e3
 
 
-def in_user_units(source: Source) -> Model:
+def in_user_units(evaluator: Evaluator) -> Model:
     """The model with the factors that came with the problem, and no others."""
-    yardsticks = source.yardsticks
-    if source.problem.scale_factors is None and yardsticks.objective_unit == 1.0:
-        return Model(source, yardsticks.units, 1.0)
-    weight = float(power_of_two(np.array(1.0 / yardsticks.objective_unit)))
-    return Model(source, power_of_two(1.0 / yardsticks.units), weight)
+    problem, kept = evaluator.problem, evaluator.structure.kept
+    n, given = problem.n, problem.scale_factors
+    units = np.ones(len(kept)) if given is None else 1.0 / given[kept]
+    weight = problem.objective_scale_factor or 1.0
+    # The sizes are provisional until the functions have been evaluated.
+    scales = Scales(units, 1.0 / weight, units[:n], 0.0, constant_terms(problem)[kept[n:] - n])
+    if given is None and weight == 1.0:
+        return Model(evaluator, scales, units, 1.0)
+    return Model(
+        evaluator, scales, power_of_two(1.0 / units), float(power_of_two(np.array(weight)))
+    )
 
 
 def sizes_at(model: Model, point: Point) -> Vector:
@@ -53,7 +60,7 @@ def sizes_at(model: Model, point: Point) -> Vector:
 def evidence_at(model: Model, point: Point) -> Evidence:
     is_evaluated = not math.isnan(point.f)
     pattern = model.problem.functions.hessian_pattern
-    is_exact = is_evaluated and model.source.settings.hessian == "exact"
+    is_exact = is_evaluated and model.evaluator.has_exact_hessian
 
     def hessian(objective: float, weights: Vector) -> tuple[Indices, Indices, Vector]:
         assert pattern is not None
@@ -76,12 +83,12 @@ def evidence_at(model: Model, point: Point) -> Evidence:
 
 def calibrate(model: Model, point: Point, sizes: Vector) -> None:
     """Give the optimality test the sizes found at the first point."""
-    units = model.source.yardsticks.units[: model.n]
+    units = model.user_scales.units[: model.n]
     own = sizes / model.scale[: model.n]
     # A factor that the user gave says that values of that size still matter.
     own = np.where(units == 1.0, own, np.minimum(own, units))
     objective = float(np.abs(point.gradient).dot(sizes)) / abs(model.weight)
-    model.set_sizes(own, objective)
+    model.judge_by(replace(model.user_scales, sizes=own, objective_size=objective))
     point.row_sizes = None
     if not math.isnan(point.f) and model.problem.functions.resize(own[: model.nonlinear_columns]):
         model.differentiate(point)
@@ -92,8 +99,6 @@ def scaled(model: Model, point: Point, sizes: Vector, barriers: int = 0) -> Mode
 
     An objective of a few variables is raised until it counts beside this many `barriers`.
     """
-    if model.source.settings.hessian != "exact":
-        sizes = _alike_if_close(sizes, model.nonlinear_columns)
     width = (model.upper - model.lower)[: model.n]
     sizes = np.where(width > 0, clip(BAND * width, NARROWEST * sizes, sizes), sizes)
     columns = power_of_two(1.0 / sizes)
@@ -104,29 +109,17 @@ def scaled(model: Model, point: Point, sizes: Vector, barriers: int = 0) -> Mode
     slopes = gradient / columns
     weight = _into_range(np.array(largest(slopes) or np.nan_to_num(abs(point.f))), OBJECTIVE_RANGE)
     if weight > 1.0 and model.has_objective and not math.isnan(point.f):
-        bend = largest(model.bend(point, np.zeros(model.m), sizes) / columns)
+        curvature = largest(model.gradient_changes(point, np.zeros(model.m), sizes) / columns)
         weight = np.minimum(
-            weight, _into_range(np.array(max(SLOPE_PER_BEND * bend, 2 * NO_SLOPE)), OBJECTIVE_RANGE)
+            weight,
+            _into_range(
+                np.array(max(SLOPE_PER_CURVATURE * curvature, 2 * NO_SLOPE)), OBJECTIVE_RANGE
+            ),
         )
     if barriers and slopes.any():
-        wanted = PULL_PER_BARRIER * barriers / (weight * slopes.sum())
-        weight *= power_of_two(clip(wanted, 1.0, MOST_PULL))
-    scale = model.scale * np.concatenate((columns, _into_range(norms, ROW_RANGE)))
-    return Model(model.source, scale, abs(model.weight) * float(weight))
-
-
-def _alike_if_close(sizes: Vector, count: int) -> Vector:
-    """BFGS needs a good metric, and variables that share a unit usually have one already."""
-    if not count:
-        return sizes
-    least, most = np.sort(sizes[:count])[[count // OUTLIERS, -1 - count // OUTLIERS]]
-    if most > SHARED_UNIT * least:
-        return sizes
-    common = min(max(1.0, least), most)
-    shares_it = (np.arange(len(sizes)) < count) & (
-        np.abs(np.log(sizes / common)) <= np.log(SHARED_UNIT)
-    )
-    return np.where(shares_it, common, sizes)
+        wanted = SLOPE_PER_BARRIER * barriers / (weight * slopes.sum())
+        weight *= power_of_two(clip(wanted, 1.0, MOST_RAISE))
+    return model.rescaled(np.concatenate((columns, _into_range(norms, ROW_RANGE))), float(weight))
 
 
 def _typical_derivatives(model: Model, point: Point, sizes: Vector) -> tuple[Vector, Vector]:
@@ -134,7 +127,7 @@ def _typical_derivatives(model: Model, point: Point, sizes: Vector) -> tuple[Vec
     gradient, jacobian, x = np.abs(point.gradient), np.abs(point.jacobian), point.x
     is_small = np.abs(x) < NEAR_ZERO * sizes
     is_small[model.nonlinear_columns :] = False
-    if model.problem.functions.needs_linear_rows or math.isnan(point.f) or not is_small.any():
+    if model.evaluator.calls_user_code or math.isnan(point.f) or not is_small.any():
         return gradient, jacobian
     inwards = np.where(model.upper[: model.n] - x < x - model.lower[: model.n], -1.0, 1.0)
     moved = model.evaluate_fully(x + is_small * inwards * PROBE * sizes * unequal(model.n))

@@ -15,12 +15,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.core.arrays import unequal
 from pyomo_snopt.core.problem import Mask, Vector
 from pyomo_snopt.nlp.model import Model
-from pyomo_snopt.nlp.optimality import VANISHED, Point
+from pyomo_snopt.nlp.optimality import VANISHED
+from pyomo_snopt.nlp.point import Point
 from pyomo_snopt.nlp.scaling.factors import PROBE, evidence_at, sizes_at
-from pyomo_snopt.nlp.scaling.sizes import STARVED, in_starved_rows, unequal, variable_sizes
+from pyomo_snopt.nlp.scaling.sizes import STARVED, in_starved_rows, variable_sizes
 
 #: A placeholder is below this.
 SMALL_START = 1e-3
@@ -91,9 +92,4 @@ def _tried(model: Model, point: Point, sizes: Vector, magnitudes: Vector) -> Vec
 
 
 def _may_evaluate(model: Model, point: Point, x: Vector) -> bool:
-    if math.isnan(point.f):
-        return False
-    if not model.problem.functions.needs_linear_rows:
-        return True
-    missed = largest(model.linear_part(model.inside_bounds(x)).shortfall[model.nonlinear_rows :])
-    return missed <= model.source.settings.minor_feasibility_tolerance
+    return not math.isnan(point.f) and model.evaluator.admits(model.user_x(model.inside_bounds(x)))

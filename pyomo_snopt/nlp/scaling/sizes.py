@@ -26,7 +26,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import clip, max_at, sum_at
+from pyomo_snopt.core.arrays import clip, max_at, sum_at, unequal
 from pyomo_snopt.core.problem import Indices, Mask, Vector
 
 #: The band reaches this factor above and below the range.
@@ -217,11 +217,6 @@ def _weight_from_newton_steps(
     if not known.any():
         return 0.0
     return float(np.median(diagonal[known] / evidence.gradient[known] ** 2))
-
-
-def unequal(count: int) -> Vector:
-    """Numbers from 0.5 to 1 with no simple ratios: multiples of the golden section, modulo one."""
-    return 0.5 + 0.5 * (np.arange(1, count + 1) * 0.6180339887498949 % 1.0)
 
 
 def _reciprocal(sizes: Vector) -> Vector:

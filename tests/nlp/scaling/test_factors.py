@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pyomo_snopt.core.settings import Settings
-from pyomo_snopt.nlp.model import Source, Tally
+from pyomo_snopt.nlp.evaluator import Evaluator
 from pyomo_snopt.nlp.scaling import factors
 from pyomo_snopt.nlp.scaling.sizes import BAND
 from pyomo_snopt.nlp.structure import Structure
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
 def sizes_of(case):
-    source = Source(case.problem, Structure(case.problem), Settings(), Tally())
+    source = Evaluator(case.problem, Structure(case.problem), Settings())
     model = factors.in_user_units(source)
     return factors.sizes_at(model, model.evaluate_fully(case.start))[case.columns]
 
@@ -52,8 +52,6 @@ def test_a_loose_row_does_not_inflate_the_sizes():
 
 def test_a_variable_between_near_bounds_is_scaled_by_their_width():
     case = Case([51.3, 51.3], lambda x: x[0] * x[1], bounds=[(51.25, 51.5), (0, 200)])
-    model = factors.in_user_units(
-        Source(case.problem, Structure(case.problem), Settings(), Tally())
-    )
+    model = factors.in_user_units(Evaluator(case.problem, Structure(case.problem), Settings()))
     scaled = factors.scaled(model, model.evaluate_fully(case.start), np.full(2, 64.0))
     assert (1 / scaled.scale[case.columns]).tolist() == [2, 64]

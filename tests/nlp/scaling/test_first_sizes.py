@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_snopt.core.settings import Settings
-from pyomo_snopt.nlp.model import Source, Tally
+from pyomo_snopt.nlp.evaluator import Evaluator
 from pyomo_snopt.nlp.scaling.factors import in_user_units
 from pyomo_snopt.nlp.scaling.first_sizes import first_sizes
 from pyomo_snopt.nlp.scaling.sizes import BAND
@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
 def sizes_of(case):
-    model = in_user_units(Source(case.problem, Structure(case.problem), Settings(), Tally()))
+    model = in_user_units(Evaluator(case.problem, Structure(case.problem), Settings()))
     return first_sizes(model, model.evaluate_fully(case.start), case.start)[case.columns]
 
 

@@ -1,1 +1,0 @@
-"""How far to go along a step, and whether to accept the point that it reaches."""

@@ -1,1 +1,0 @@
-"""The iterative methods. Each runs as an attempt, and `strategy` decides which runs when."""

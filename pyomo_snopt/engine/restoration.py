@@ -1,0 +1,147 @@
+"""The restoration phase, which the barrier method and SQP share (Wächter and Biegler, section 3.3).
+
+It takes barrier steps on
+
+    minimize  |r|^2 / 2 + (terms that fade with mu)   subject to   c(x) = s + r
+
+and the bounds. The misses r make any linearization consistent, so nothing can jam these steps. The
+fading terms are the barrier, the objective and a pull towards the point of entry, so the path leads
+to a well-centred point that is not needlessly dear.
+
+It returns once the misses have fallen to a share of what they were at the entry, and of what every
+earlier restoration reached, so that it cannot be called without end. If it converges before that,
+the point is a local minimum of the violation.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.engine.barrier.iteration import (
+    FAIR_STEP,
+    SMALLEST_MU,
+    VIOLATION_ROOM,
+    BarrierIteration,
+)
+from pyomo_snopt.engine.barrier.subproblem import FeasibilityProblem
+from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.outcome import Iterate, Outcome, Status, unmeasured
+from pyomo_snopt.nlp.point import Point
+
+#: The violation is at a minimum when the duality gap, Newton's step and the last cut in mu are each
+#: worth less than this share of its square, and that cut has moved x by less than the root of this.
+CONVERGED = 1e-4
+#: Near a saddle Newton's step promises little too, so mu waits this many iterations for convexity.
+CONVEXITY_WAIT = 4
+
+
+class Restoration:
+    def __init__(self, keeps_linear_rows: bool) -> None:
+        self._keeps_linear_rows = keeps_linear_rows
+        self.state: BarrierIteration
+        #: How many have reached their goal, and the last goal with the context that measured it.
+        self.runs = 0
+        self._reached: tuple[Context | None, float] = (None, math.inf)
+
+    @property
+    def outer_share(self) -> float:
+        return self._problem.outer_share
+
+    def run(
+        self, context: Context, point: Point, barrier: BarrierIteration | None = None
+    ) -> Outcome:
+        """HANDS_OVER means that the caller should go on from the outcome's point."""
+        progress, stall = context.progress, context.stall_test()
+        if not point.violation:  # the test of feasibility distrusts rows that seem to hold
+            return Outcome(Status.STALLED, unmeasured(context.model, point))
+        progress.begin("Restoration")
+        least = self._reached[1] if self._reached[0] is context else math.inf
+        goal = context.tuning.restored_share * min(largest(point.shortfall), least)
+        state = self._begin(context, point, barrier)
+        while True:
+            progress.check_majors()
+            has_moved = state.step(state.problem.multipliers(state.current.point, state.y))
+            # Its multipliers are those of the least violation, and say nothing of the objective.
+            iterate = context.iterate(state.current.point, 0.0 * state.y, state.states())
+            point = iterate.point
+            if has_moved:
+                progress.flags += "i"
+                progress.record(iterate, state.length, restoration=True)
+            is_restored = largest(state.current.r) <= goal or context.rows_hold_well(point)
+            if is_restored and state.length >= FAIR_STEP:
+                self.runs, self._reached = self.runs + 1, (context, goal)
+                return Outcome(Status.HANDS_OVER, iterate)
+            if context.is_outgrown(point, is_routine=True):
+                return Outcome(Status.HANDS_OVER, iterate)
+            squared = float(point.shortfall.dot(point.shortfall))
+            has_stalled = stall.has_stalled(squared, max(state.problem.mu, SMALLEST_MU))
+            if has_stalled or self._has_converged(has_moved):
+                return self._end(iterate)
+
+    def _begin(
+        self, context: Context, point: Point, barrier: BarrierIteration | None
+    ) -> BarrierIteration:
+        # A mu well above the caller's pulls the iterate off the bounds that have jammed it.
+        mu = min(100 * (largest(point.shortfall) if barrier is None else barrier.problem.mu), 1.0)
+        problem = FeasibilityProblem(context, point, self._keeps_linear_rows, mu)
+        self._problem = problem
+        if barrier is None:
+            current = problem.begin(point)
+        else:
+            current = problem.resume(barrier.problem, barrier.current)
+        current = problem.absorb_residual(current)
+        y = -current.r / problem.penalty
+        z = np.minimum(problem.mu / current.slacks, max(largest(y), 1.0))
+        self.state = BarrierIteration(context, problem, current, y, z)
+        self.state.filter.lower_ceiling(VIOLATION_ROOM * point.violation)
+        #: The point at the last cut in mu, and the cost at each.
+        self._x = point.x
+        self._costs: list[float] = []
+        self._iterations_at_mu = 0
+        return self.state
+
+    def _has_converged(self, has_moved: bool) -> bool:
+        """If not, lower mu once the step was long or promised less than the duality gap."""
+        state, problem = self.state, self.state.problem
+        r, residual = state.current.r, largest(state.current.residual * problem.elastic_rows)
+        is_short = state.length < state.context.tuning.jammed_step
+        if (is_short or not has_moved) and residual > CONVERGED * largest(r):
+            state.current = problem.absorb_residual(state.current)
+            state.y = np.where(problem.elastic_rows, -state.current.r / problem.penalty, state.y)
+            state.filter.clear()
+            return False
+        cost = float(r.dot(r)) / (2 * problem.penalty)
+        gap, least = problem.mu * max(len(state.z), 1), CONVERGED * cost
+        promise = abs(state.slope) + state.worth_per_bound() * max(len(state.z), 1)
+        is_solved = not has_moved or promise <= max(gap, least)
+        x = state.current.point.x
+        has_settled = largest((x - self._x) / np.maximum(np.abs(x), 1.0)) <= CONVERGED**0.5
+        if is_solved and has_settled and gap <= least and len(self._costs) >= 2:
+            # Gains that grow from cut to cut show that the fading terms still hold the point back.
+            before, last = self._costs[-2:]
+            if last - cost <= min(least, max(before - last, CONVERGED**2 * least)):
+                return True
+        self._iterations_at_mu += 1
+        if has_moved and state.context.inertia.delta and self._iterations_at_mu < CONVEXITY_WAIT:
+            return False
+        if is_solved or (state.length >= FAIR_STEP and residual <= largest(r) and gap > least):
+            self._costs.append(cost)
+            self._x, self._iterations_at_mu = x, 0
+            state.set_mu(state.context.tuning.mu_share * problem.mu)
+        return False
+
+    def _end(self, iterate: Iterate) -> Outcome:
+        state, context, point = self.state, self.state.context, iterate.point
+        if iterate.is_feasible:
+            context.model.relax_rows(point)  # they can do no better, so ask no more
+        if iterate.is_feasible or context.is_outgrown(point):
+            return Outcome(Status.HANDS_OVER, iterate)
+        if not state.length and "D" in context.progress.flags:
+            return Outcome(Status.BLOCKED, iterate)
+        problem = state.problem
+        iterate.y = np.where(problem.elastic_rows, point.shortfall / problem.penalty, state.y)
+        iterate.y[problem.free_rows] = 0.0
+        return Outcome(Status.INFEASIBLE, iterate)

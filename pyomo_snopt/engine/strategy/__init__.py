@@ -1,1 +1,0 @@
-"""Which method runs when, from where, and whose result counts. Begin with `portfolio`."""

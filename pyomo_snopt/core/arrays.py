@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg.blas import dasum
 
 from pyomo_snopt.core.problem import Indices, Vector
 
@@ -13,6 +14,11 @@ def largest(vector: Vector) -> float:
     """The infinity norm. On a short vector, `argmax` takes a fifth of the time of `max`."""
     sizes = np.abs(vector)
     return float(sizes.item(sizes.argmax())) if sizes.size else 0.0
+
+
+def one_norm(vector: Vector) -> float:
+    """The 1-norm, which is finite only if every entry is. BLAS takes a tenth of numpy's time."""
+    return float(dasum(vector)) if vector.size else 0.0
 
 
 def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector:

@@ -1,4 +1,4 @@
-"""What the parts of one attempt share: a scaled model, its linear system, and their measures."""
+"""What the parts of one method share: a scaled model, its linear system, and their measures."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.core.arrays import largest, one_norm
 from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.engine.filter import Merit
@@ -126,7 +126,7 @@ class Context:
         """How much of a change in the objective or the violation may be rounding."""
         precision, model = self.settings.function_precision, self.model
         objective = abs(point.f) + float(np.abs(point.gradient).dot(np.abs(point.x)))
-        terms = float(model.conditions.row_sizes(point).terms.sum()) + model.m
+        terms = one_norm(model.conditions.row_sizes(point).terms) + model.m
         noise = Merit(precision * objective, UNCANCELLED * precision * terms)
         if (measured := model.problem.functions.value_noise()) is None:
             return noise

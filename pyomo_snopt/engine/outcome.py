@@ -1,4 +1,4 @@
-"""Where an attempt stands, and how it ended."""
+"""Where a method stands, and how it ended."""
 
 from __future__ import annotations
 

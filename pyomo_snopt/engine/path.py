@@ -1,6 +1,7 @@
 """The one path of a solve.
 
     1. A square system goes to Newton's method, and then to Newton's method block by block.
+       So do equations with surplus variables and no objective, with those variables held.
     2. The main method is the barrier method for a cold start with inequalities, and otherwise SQP.
        Each restores feasibility when it finds no step, and goes on. The barrier method ends by
        crossing over to an active set, or by handing over to SQP.
@@ -48,8 +49,9 @@ class Path:
     def solve(self) -> Outcome:
         progress, tuning, incumbent = self._progress, self._tuning, self._incumbent
         outcome = self._guarded(self._main)
-        work = progress.work
-        progress.budget = work + tuning.budget * work + tuning.least_work
+        work, size = progress.work, self._model.n + self._model.m
+        least_work = tuning.least_work * tuning.small_model / max(size, tuning.small_model)
+        progress.budget = work + tuning.budget * work + least_work
         is_minimum = self._is_minimum(outcome)
         # After a warm start, the barrier method is itself a fresh opinion.
         wants_other = not (is_minimum and (self._is_cold or self._is_dear))
@@ -61,7 +63,7 @@ class Path:
         if not _is_settled(outcome) and may_move and tuning.moved_start:
             outcome = self._better(outcome, self._guarded(self._moved))
         if outcome.status is Status.OPTIMAL:
-            progress.budget = progress.work + tuning.second_look_share * (work + tuning.least_work)
+            progress.budget = progress.work + tuning.second_look_share * (work + least_work)
             return self._second_look(outcome)
         if outcome.status in VERDICTS or not incumbent.beats(outcome.iterate):
             return outcome
@@ -78,8 +80,8 @@ class Path:
             context, point = workspace.scaled_at(self._starts.on_linear_rows(first))
             return self._finished(SQP(starting.warm(context, point, self._start)).run())
         only_equations = not (self._model.has_objective or workspace.inequalities)
-        if only_equations and (point := self._simulated()):
-            return self._sqp(point)
+        if only_equations and (solved := self._simulated()):
+            return self._sqp(solved)
         has_curvature = self._model.settings.hessian in ("exact", "partitioned")
         is_projection = not (self._model.has_objective or self._model.nonlinear_rows)
         if not (workspace.inequalities and has_curvature) or self._is_dear or is_projection:
@@ -108,7 +110,7 @@ class Path:
             context.model.widen_rows(point, TOLERANCE_USED)
             outcome = SQP(starting.cold(context, point)).run()
         if outcome.status is Status.INFEASIBLE:
-            workspace.restores_with_objective = False
+            workspace.restores_with_objective = not workspace.hessian.is_exact
             # Restoration may have spread over all rows what the linear ones cannot meet.
             self._starts.require_linear_rows(workspace.point_of(outcome.iterate))
         if self._tuning.finer_sizes and self._model.settings.scale:
@@ -127,13 +129,10 @@ class Path:
 
     def _moved(self) -> Outcome:
         """If the estimated sizes have misled the methods so far, this run does without them."""
-        first, method = self._starts.first, self._barrier if self._barrier_has_led else self._sqp
-        if self._tuning.try_f and not self._incumbent.is_feasible and (point := self._simulated()):
-            self._progress.announce("from a simulation")
-            return method(point)
         point = self._starts.moved(0.1 if self._is_dear else 1.0)
         self._progress.announce("from a moved start")
-        return method(point, np.maximum(np.abs(first.x), 1.0))
+        method = self._barrier if self._barrier_has_led else self._sqp
+        return method(point, np.maximum(np.abs(point.x), 1.0))
 
     def _simulated(self) -> Point | None:
         may_try = self._tuning.simulation and self._model.nonlinear_rows and not self._is_dear

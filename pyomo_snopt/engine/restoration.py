@@ -79,7 +79,7 @@ class Restoration:
             squared = float(point.shortfall.dot(point.shortfall))
             has_stalled = stall.has_stalled(squared, max(state.problem.mu, SMALLEST_MU))
             if has_stalled or self._has_converged(has_moved):
-                return self._end(iterate)
+                return self._end(iterate, has_stalled)
 
     def _begin(
         self, context: Context, point: Point, barrier: BarrierIteration | None
@@ -133,7 +133,7 @@ class Restoration:
             state.set_mu(state.context.tuning.mu_share * problem.mu)
         return False
 
-    def _end(self, iterate: Iterate) -> Outcome:
+    def _end(self, iterate: Iterate, has_stalled: bool) -> Outcome:
         state, context, point = self.state, self.state.context, iterate.point
         if iterate.is_feasible:
             context.model.relax_rows(point)  # they can do no better, so ask no more
@@ -141,6 +141,8 @@ class Restoration:
             return Outcome(Status.HANDS_OVER, iterate)
         if not state.length and "D" in context.progress.flags:
             return Outcome(Status.BLOCKED, iterate)
+        if has_stalled and largest(point.shortfall) <= context.tuning.nearly_feasible:
+            return Outcome(Status.STALLED, iterate)  # too near to call the rows infeasible
         problem = state.problem
         iterate.y = np.where(problem.elastic_rows, point.shortfall / problem.penalty, state.y)
         iterate.y[problem.free_rows] = 0.0

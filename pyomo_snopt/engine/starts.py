@@ -22,6 +22,8 @@ PUSHES = (1e-2, 1e-5)
 #: An undefined start is moved at random by these shares of each variable's size. User code is
 #: spared the last two.
 NUDGES = (1e-4, 1e-2, 0.1, 0.5, 0.5, 2.0, 20.0)
+#: Bounds that are more sizes apart than this were written for none.
+WIDEST_BOX = 100.0
 
 
 class CannotStart(Exception):
@@ -100,6 +102,11 @@ class Starts:
     def _nudged(self, x: Vector, share: float) -> Vector:
         """A random point nearby and off the bounds; the same ones come in every run."""
         sizes = np.maximum(self._workspace.sizes, np.abs(x))
+        if share >= 1:  # anywhere between bounds that are not too far apart to mean something
+            lower, upper = self._model.lower[: len(x)], self._model.upper[: len(x)]
+            is_boxed = upper - lower <= WIDEST_BOX * sizes
+            x = np.where(is_boxed, 0.5 * (lower + upper), x)
+            sizes = np.where(is_boxed, 0.5 * (upper - lower), sizes)
         moves = share * sizes * self._random.uniform(-1, 1, len(x))
         return self._inside(x + moves, min(share, 0.1))
 

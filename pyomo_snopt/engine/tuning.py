@@ -29,9 +29,8 @@ class Tuning:
     saddle_escape: bool = True
     other_method: bool = True
     moved_start: bool = True
-    #: Until a point is feasible, that start is a simulation if there is one.
+    #: Equations with surplus variables and nothing else are first solved with those held.
     simulation: bool = True
-    try_f: bool = False
     second_look: bool = True
 
     #: The iterations that a method may take without progress (`stall`).
@@ -45,6 +44,8 @@ class Tuning:
     #: What follows the main method may do this many times its work, and `least_work` more.
     budget: float = 3.0
     least_work: int = 600
+    #: That allowance shrinks in proportion on a model with more variables and rows than this.
+    small_model: int = 2000
     #: A second look at an optimum gets this share of that work and `least_work`.
     second_look_share: float = 0.15
 

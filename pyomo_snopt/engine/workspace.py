@@ -41,6 +41,7 @@ class Workspace:
         #: The variables' typical sizes.
         self.sizes = np.ones(model.n)
         #: The objective may have led to a minimum of the violation, so a second opinion omits it.
+        #: A learned Hessian cannot, since it does not keep the objective's part apart.
         self.restores_with_objective = True
         self._scaled_at: WeakKeyDictionary[Model, Point] = WeakKeyDictionary()
         is_bounded = np.isfinite(model.lower) | np.isfinite(model.upper)

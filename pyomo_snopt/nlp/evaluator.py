@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_snopt.core.arrays import one_norm
 from pyomo_snopt.core.problem import Problem, Vector
 from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.core.signals import Undefined
@@ -84,7 +85,7 @@ class Evaluator:
             self.points += 1
             try:
                 objective, rows = self.functions.values(argument)
-                if math.isfinite(objective + rows.sum()):
+                if math.isfinite(objective + one_norm(rows)):
                     found = float(objective), rows
             except Undefined:
                 pass
@@ -100,7 +101,7 @@ class Evaluator:
         try:
             gObj, gCon = self.functions.derivatives(argument)
             sample = Sample(argument, gObj, gCon)
-            if not math.isfinite(gObj.sum() + gCon.sum()):
+            if not math.isfinite(one_norm(gObj) + one_norm(gCon)):
                 sample = self._without_fixed_columns(sample)
         except Undefined:
             pass
@@ -126,7 +127,7 @@ class Evaluator:
         except Undefined:
             entries = np.zeros(len(pattern[0]))
         self.seconds += perf_counter() - began
-        if not math.isfinite(entries.sum()):
+        if not math.isfinite(one_norm(entries)):
             return np.where(np.isfinite(entries), entries, 0.0)
         return entries
 
@@ -138,7 +139,9 @@ class Evaluator:
             (sample.gCon, structure.columns[structure.slots]),
         )
         gObj, gCon = (np.where(is_fixed[at] & ~np.isfinite(g), 0.0, g) for g, at in parts)
-        return Sample(sample.x, gObj, gCon) if math.isfinite(gObj.sum() + gCon.sum()) else None
+        return (
+            Sample(sample.x, gObj, gCon) if math.isfinite(one_norm(gObj) + one_norm(gCon)) else None
+        )
 
     def _note_undefined(self, x: Vector) -> None:
         self.undefined_points += 1

@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import clip, largest, sum_at, unequal
+from pyomo_snopt.core.arrays import clip, largest, one_norm, sum_at, unequal
 from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.nlp.evaluator import Evaluator
 from pyomo_snopt.nlp.optimality import CANCELLATION, ROUNDING, Conditions, Scales
@@ -110,7 +110,7 @@ class Model:
         lower -= np.where(equality, shortfall, np.maximum(shortfall, 0.0))
         upper -= np.where(equality, shortfall, np.minimum(shortfall, 0.0))
         shortfall[:] = 0.0
-        point.violation = float(np.abs(point.shortfall).sum())
+        point.violation = one_norm(point.shortfall)
 
     def widen_rows(self, point: Point, share: float) -> None:
         """Move each row's bounds apart by this share of its tolerance."""
@@ -118,7 +118,7 @@ class Model:
         self.lower[self.n :] -= margin
         self.upper[self.n :] += margin
         point.shortfall = self.shortfall(point.c)
-        point.violation = float(np.abs(point.shortfall).sum())
+        point.violation = one_norm(point.shortfall)
 
     def multipliers(self, point: Point, y: Vector) -> Vector:
         """(z, y): the multipliers of the variables' bounds that y implies, followed by y."""
@@ -126,7 +126,7 @@ class Model:
 
     def point(self, x: Vector, f: float, c: Vector) -> Point:
         shortfall = self.shortfall(c)
-        return Point(x, f, c, shortfall, float(np.abs(shortfall).sum()))
+        return Point(x, f, c, shortfall, one_norm(shortfall))
 
     def linear_part(self, x: Vector) -> Point:
         """A point with the nonlinear functions left out, and an objective of NaN to say so."""

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_snopt.core.problem import Start
+from pyomo_snopt.engine.hessians import bfgs
 from tests.engine.helpers import Case, hs71
 
 
@@ -103,3 +104,23 @@ def test_a_warm_start_recovers_from_sizes_that_are_far_too_small(hessian):
     large = can(1e3, [1, 1])
     assert large.solve(Start(small.x[:2], "warm", memory=small.memory), hessian=hessian).info == 1
     assert large.x[0] == pytest.approx((1e3 / 2 / np.pi) ** (1 / 3), rel=1e-4)
+
+
+@pytest.mark.parametrize("volts", [150, 300, 500])
+def test_the_scaling_follows_an_exponential_down_from_a_far_start(volts):
+    def rows(x):
+        inner = x[0] + 1.065 * x[1]
+        return [x[1] == 5.136695 - 1.8739e-9 * (pyo.exp(inner / 2.681527) - 1) - inner / 381.68]
+
+    solution = Case([volts, 5], lambda x: -x[0] * x[1], rows, (0, None)).solve()
+    assert (solution.info, solution.objective) == (1, pytest.approx(-214.7263, abs=1e-2))
+    assert solution.major_iterations <= volts
+
+
+def test_a_full_matrix_that_cannot_fit_ends_with_info_84(monkeypatch):
+    def refuse(*arguments):
+        raise MemoryError("a full matrix needs too much")
+
+    monkeypatch.setattr(bfgs, "require_memory", refuse)
+    solution = hs71().solve(hessian="full memory")
+    assert (solution.info, solution.detail) == (84, "a full matrix needs too much")

@@ -15,9 +15,7 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.core.arrays import largest, one_norm
 from pyomo_snopt.engine.barrier.iteration import FAIR_STEP, SMALLEST_MU, BarrierIteration
 from pyomo_snopt.engine.context import AIM
 from pyomo_snopt.engine.stall import StallTest
@@ -87,7 +85,7 @@ class MuControl:
         state, tuning, problem = self._state, self._tuning, self._state.problem
         if problem.softness or not (tuning.elastic_barrier and state.context.model.nonlinear_rows):
             return False
-        pull = 1.0 + float(np.abs(state.current.point.gradient).sum()) + len(state.z) * problem.mu
+        pull = 1.0 + one_norm(state.current.point.gradient) + len(state.z) * problem.mu
         if self.is_jammed or largest(state.y) <= tuning.diverging * len(state.y) * pull:
             return False
         if state.current.merit.violation > 0.5 * self._first_violation:

@@ -11,9 +11,11 @@ which is the matrix of `kkt`. It is factored once, and solved for several target
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from pyomo_snopt.core.arrays import largest, step_to_boundary
+from pyomo_snopt.core.arrays import largest, one_norm, step_to_boundary
 from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.barrier.subproblem import BarrierProblem, Direction, Trial
 from pyomo_snopt.engine.context import Context
@@ -85,7 +87,7 @@ class NewtonSystem:
             if not inertia.factor(self._diagonal):
                 return None
             direction = self.solve(residual)
-        while np.isfinite(direction.v.sum()):
+        while math.isfinite(one_norm(direction.v)):
             from_bounds = float(self._ratio.dot(direction.slacks**2)) if inertia.delta else 0.0
             if not inertia.barely_suffices(direction.v[:n], from_bounds):
                 return direction

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import EPSILON, clip, largest
+from pyomo_snopt.core.arrays import EPSILON, clip, largest, one_norm
 from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.filter import Merit
@@ -227,7 +227,7 @@ class BarrierProblem:
         objective = f + self.mu * float(self.damping.dot(slacks) - np.log(slacks).sum())
         if self.penalty:
             objective += float(r.dot(r)) / (2 * self.penalty)
-        merit = Merit(objective, float(np.abs(residual).sum()))
+        merit = Merit(objective, one_norm(residual))
         return Trial(point, outside, s, slacks, r, residual, merit)
 
 

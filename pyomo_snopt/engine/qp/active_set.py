@@ -9,11 +9,12 @@ is what keeps the signs of an interior method's multipliers.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import clip, largest
+from pyomo_snopt.core.arrays import clip, largest, one_norm
 from pyomo_snopt.core.problem import Indices, Mask, Vector
 from pyomo_snopt.engine.qp.problem import ABOVE, BELOW, FREE, LOWER, QP, UPPER, QPSolution
 
@@ -56,7 +57,7 @@ def solve_by_active_set(
                 mended = _mend(qp, states, values, multipliers, equality, margin)
                 if (mended != states).any() or not _meets_targets(states, values, target, margin):
                     break
-            if not np.isfinite(multipliers.sum()):
+            if not math.isfinite(one_norm(multipliers)):
                 break
             return QPSolution(
                 clip(solved[0], qp.lower[:n], qp.upper[:n]), solved[1], states, iteration

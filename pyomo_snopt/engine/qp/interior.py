@@ -12,11 +12,12 @@ equations above need not hold at the start; all residuals shrink by 1 - alpha in
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import clip, largest, step_to_boundary
+from pyomo_snopt.core.arrays import clip, largest, one_norm, step_to_boundary
 from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.qp.active_set import solve_by_active_set, with_least_multipliers
 from pyomo_snopt.engine.qp.problem import ABOVE, FREE, LOWER, QP, QPSolution
@@ -162,7 +163,7 @@ class _InteriorPoint:
         second_order = affine.slacks * affine.z * (1.0 if length > BLOCKED_PREDICTOR else length)
         direction = self._direction(centre - products - second_order, CORRECTOR_ACCURACY)
         length = self._longest(direction, TO_BOUNDARY)
-        if not np.isfinite(direction.v.sum() + direction.z.sum()):
+        if not math.isfinite(one_norm(direction.v) + one_norm(direction.z)):
             return 0.0
         self.lengths.append(length)
         if self.restarts < RESTARTS and self._is_cramped():

@@ -16,6 +16,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from pyomo_snopt.core.arrays import largest, one_norm
 from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.engine import saddles
 from pyomo_snopt.engine.filter import Filter
@@ -27,11 +28,12 @@ from pyomo_snopt.engine.restoration import Restoration
 from pyomo_snopt.engine.sqp.convergence import Convergence
 from pyomo_snopt.engine.sqp.line_search import Step, merit, search
 from pyomo_snopt.engine.sqp.starting import State
-from pyomo_snopt.engine.sqp.subproblem import Subproblems
+from pyomo_snopt.engine.sqp.subproblem import HARD_CUT, Subproblems
 from pyomo_snopt.nlp.point import Point
 
-#: Estimated derivatives switch to central differences below this residual.
-SHARPEN_BELOW = 1e-3
+#: Estimated derivatives switch to central differences below this residual, or below the second
+#: after a step that was cut hard, as noise would cause.
+SHARPEN_BELOW = (1e-3, 0.1)
 #: How often a feasible point with no step is answered by a reset.
 RESETS = 2
 #: A reset of an exact Hessian makes the step this many times shorter.
@@ -52,7 +54,7 @@ class SQP:
         """Take up a state, and forget all that was in the units of another."""
         context = self._context = state.context
         self._point, self._y, self._states = state.point, state.y, state.states
-        self._length, self._is_first = 0.0, False
+        self._length, self._is_first, self._violation = 0.0, False, np.inf
         self._filter = Filter(state.point.violation, context.settings.violation_limit)
         self._subproblems = Subproblems(context, state.point, state.y, state.is_warm)
         self._convergence = Convergence(context)
@@ -72,7 +74,8 @@ class SQP:
         self._unboundedness.look_for_ray(point)
         qp, solution = self._subproblems.solve(point, self._y, self._states)
         iterate = self._measure(solution)
-        if iterate.residual < SHARPEN_BELOW and self._sharpen():
+        was_cut_hard = 0 < self._length < HARD_CUT
+        if iterate.residual < SHARPEN_BELOW[was_cut_hard] and self._sharpen():
             return None
         context.progress.record(iterate, self._length)
         self._flatness.check(iterate, self._length, iterate.optimality)
@@ -115,8 +118,17 @@ class SQP:
         context, point, feasible = self._context, iterate.point, iterate.is_feasible
         if not (feasible or self._subproblems.reduces_violation(point, solution)):
             return None
+        if not feasible and self._multipliers_diverge(point, solution):
+            return None
         step = search(context, self._filter, point, qp, solution, feasible)
         return follow_ray(context, point, step, qp) if step and feasible else step
+
+    def _multipliers_diverge(self, point: Point, solution: QPSolution) -> bool:
+        """They do near a minimum of the violation, round which the steps would zigzag."""
+        tuning, last, self._violation = self._context.tuning, self._violation, point.violation
+        limit = tuning.diverging * len(solution.y) * (1.0 + one_norm(point.gradient))
+        is_stuck = point.violation > max(last, tuning.nearly_feasible)
+        return is_stuck and not solution.is_elastic and largest(solution.y) > limit
 
     def _take(self, step: Step, solution: QPSolution) -> None:
         context = self._context
@@ -129,7 +141,7 @@ class SQP:
 
     def _jump(self, point: Point, y: Vector, states: Indices) -> None:
         self._point, self._y, self._states = point, y, states
-        self._length, self._is_first = 1.0, False
+        self._length, self._is_first, self._violation = 1.0, False, np.inf
         self._stall.restart()
 
     def _rescale(self) -> None:

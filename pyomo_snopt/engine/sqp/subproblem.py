@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.core.arrays import largest, one_norm
 from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.engine.context import ABOVE_NOISE, FAR_TOO_LONG, Context
 from pyomo_snopt.engine.qp import QP, QPSolution
@@ -88,7 +88,7 @@ class Subproblems:
             return True
         model = self._context.model
         linearized = model.shortfall(point.c + model.times(point.jacobian, solution.step))
-        return float(np.abs(linearized).sum()) <= (1 - share) * point.violation + NO_VIOLATION
+        return one_norm(linearized) <= (1 - share) * point.violation + NO_VIOLATION
 
     def learn(self, point: Point, solution: QPSolution, step: Step) -> None:
         """Adjust the damping to how the line search from `point` went."""

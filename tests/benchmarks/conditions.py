@@ -4,7 +4,6 @@ The choices are kept in the environment, so that a new interpreter makes the sam
 """
 
 import os
-import resource
 import sys
 import time
 from pathlib import Path
@@ -35,6 +34,8 @@ def now():
 def peak_megabytes():
     if sys.platform == "linux":  # where ru_maxrss would include the parent's peak
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    import resource  # Windows lacks it, and the tests import the benchmarks' models there too.
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 

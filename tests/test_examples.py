@@ -42,6 +42,7 @@ def run(tmp_path):
 
 
 @pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.slow
 def test_example(name, run, tmp_path):
     if name in NEEDS and find_spec(NEEDS[name]) is None:
         pytest.skip(f"{NEEDS[name]} is not installed")
@@ -52,6 +53,7 @@ def test_example(name, run, tmp_path):
         assert (tmp_path / name).with_suffix(".png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_switching_backends(run, backend):
     arguments = [backend["library"]] if "library" in backend else []
     output = run(ROOT / "examples" / "switching_backends.py", *arguments)

@@ -51,6 +51,7 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_it_is_imported_as_snopt_from_the_folder_that_the_command_prints():
     def python(*arguments):
         environment = {**os.environ, "PYTHONPATH": os.path.dirname(os.path.dirname(FOLDER))}
@@ -162,6 +163,7 @@ def test_the_real_workspace_must_also_hold_a_basis(total, info):
     assert run.solve() == info
 
 
+@pytest.mark.slow
 def test_it_imports_while_the_path_holds_only_its_folder():
     """That is how pyOptSparse 2.13 imports it."""
     program = (

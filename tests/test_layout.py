@@ -21,7 +21,8 @@ LAYERS = """
     backends  compiler
     backends.native  autodiff
     engine
-    basis
+    engine.qp  engine.hessians
+    basis  nlp.scaling
     derivatives  nlp  linalg
     reports
     options

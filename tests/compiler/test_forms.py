@@ -75,6 +75,7 @@ def test_a_nonsmooth_function_of_params_is_no_reason_for_a_note(m):
     assert (compiled.notes, at_start(compiled).objective) == ([], 7)
 
 
+@pytest.mark.slow
 def test_units_count_as_one_and_conversions_as_their_factor():
     pytest.importorskip("pint")
     u = pyo.units

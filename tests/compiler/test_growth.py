@@ -23,6 +23,7 @@ def variables(count, start):
     return m
 
 
+@pytest.mark.slow
 def test_a_tree_5000_deep():
     m = variables(1, 0.5)
     e, value, slope, curvature = m.x[0], 0.5, 1.0, 0.0
@@ -129,6 +130,7 @@ def reduced_derivatives(compiled):
     return result.objective, (result.gradient - jacobian.T @ pi)[compiled.columns]
 
 
+@pytest.mark.slow
 def test_a_function_of_a_sum_of_100000_variables():
     n = 100_000
     m = variables(n, 2 / n)
@@ -157,6 +159,7 @@ def test_many_functions_of_one_long_sum():
     np.testing.assert_allclose(gradient, centered / np.linalg.norm(centered), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_deep_tree_that_takes_in_a_variable_at_every_level():
     n = 1500
     m = variables(n, 0.01)

@@ -59,6 +59,7 @@ def test_complementarity(hessian):
     assert case.x == pytest.approx([2, 0], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_cusp_where_no_multipliers_exist():
     """A violation of 1e-9 buys 2e-3 of the objective here, so such a point is not optimal."""
     case = Case(
@@ -197,6 +198,7 @@ def test_one_huge_multiplier_does_not_excuse_the_rest(hessian):
         (lambda x: [pyo.sin(x[0] - x[1]) >= 1.5], 13),
     ],
 )
+@pytest.mark.slow
 def test_large_variables_do_not_hide_a_violation(rows, info):
     assert Case([1e7, 1e7], lambda x: x[0] ** 2, rows, (1e7, None)).solve().info == info
 
@@ -224,6 +226,7 @@ def test_no_drift_along_a_ray_that_costs_nothing(hessian):
 
 
 @every_hessian
+@pytest.mark.slow
 def test_a_pole_at_a_bound_is_not_optimal(hessian):
     case = Case([1.0], lambda x: pyo.log(x[0]), bounds=(0, None))
     assert case.solve(hessian=hessian, major_iterations_limit=600).info != 1

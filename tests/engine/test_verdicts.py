@@ -11,6 +11,7 @@ from tests.engine.helpers import Case
 
 
 @pytest.mark.parametrize("bounds", [None, (-3, 3)], ids=["SQP", "barrier"])
+@pytest.mark.slow
 def test_a_sharp_valley_is_followed_to_its_end_in_tiny_units(bounds):
     case = Case(
         [1.1, 0.1], lambda x: 1e-8 * (x[0] + 1e5 * (x[0] ** 2 + x[1] ** 2 - 1) ** 2), bounds=bounds
@@ -32,6 +33,7 @@ def test_a_tolerated_violation_buys_no_objective():
     assert solution.objective == pytest.approx(1, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_rounding_far_out_does_not_excuse_an_endless_slope():
     case = Case([10] * 4, lambda x: 2 * x[0] + x[1] + sum(x[:3]) ** 4 + sum(x) ** 10)
     solution = case.solve(major_iterations_limit=1000)

@@ -38,6 +38,7 @@ def test_gdpopt_enumerate():
     assert (m.x.value, m.y.value) == close((4, 2))
 
 
+@pytest.mark.slow
 def test_gdpopt_loa_builds_its_cuts_from_our_duals():
     """LOA turns the equality into an inequality by its dual's sign; a wrong sign gives no bound."""
     m = pyo.ConcreteModel()
@@ -65,6 +66,7 @@ def test_gdpopt_survives_a_subproblem_that_is_undefined():
 
 
 @pytest.mark.usefixtures("ipopt_replaced")
+@pytest.mark.slow
 def test_mindtpy():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(bounds=(0, 9), initialize=1)
@@ -172,6 +174,7 @@ def test_consistent_initial_conditions():
     assert (m.outflow[0].value, m.rate[0].value) == close((3, -3))
 
 
+@pytest.mark.slow
 def test_the_pyomo_command(tmp_path, backend):
     model_file, saved = tmp_path / "model.py", tmp_path / "results.json"
     model_file.write_text("from tests.plugin.models import hs71\nmodel = hs71()\n")

@@ -48,6 +48,7 @@ def test_pyomo_doe_finds_the_most_informative_hour():
     assert design.results["Experiment Design"] == close([2], 1e-2)
 
 
+@pytest.mark.slow
 def test_parmest_estimates_under_ipopts_name_and_takes_ours_for_the_covariance(monkeypatch):
     hours = [1, 2, 3]
     exact = [2 * math.exp(-0.7 * hour) for hour in hours]

@@ -53,6 +53,7 @@ def test_abs_min_and_max_solve_with_one_note(solver, warnings_logged, kinked):
     assert len(warnings_logged) == 1 and "smooth" in warnings_logged[0]
 
 
+@pytest.mark.slow
 def test_units_and_numpy_scalars(solver):
     units = pyo.units
     m = pyo.ConcreteModel()
@@ -258,6 +259,7 @@ def test_a_model_with_every_variable_fixed_is_checked(solver, floor, condition):
     assert ("floor" in results.solver.message) == (condition == "infeasible")
 
 
+@pytest.mark.slow
 def test_a_tree_5000_deep(solver):
     def objective(x):
         nested = x

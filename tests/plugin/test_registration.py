@@ -41,6 +41,7 @@ def site(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_hook_registers_without_an_import_and_then_leaves(site):
     code = f"""{REGISTERED}
 import sys, pyomo.opt.base.solvers as hooked
@@ -55,6 +56,7 @@ print(type(sys.meta_path[0]).__name__)"""
     assert python(code).split() == ["set()", "_Watcher"]
 
 
+@pytest.mark.slow
 def test_the_off_switch_leaves_the_name_to_an_explicit_import(site):
     code = f"{REGISTERED}; import pyomo_snopt; {REGISTERED}"
     assert python(code, site, PYOMO_SNOPT_AUTOREGISTER="0").split() == ["False", "True"]
@@ -66,6 +68,7 @@ def test_the_pth_file_is_silent_without_the_module_that_it_runs(site):
     assert python("print('started')", site, path=[site]) == "started"
 
 
+@pytest.mark.slow
 def test_a_broken_package_does_not_break_pyomo(site):
     (site / "pyomo_snopt").mkdir()
     (site / "pyomo_snopt" / "__init__.py").write_text("raise RuntimeError('half installed')")
@@ -75,6 +78,7 @@ def test_a_broken_package_does_not_break_pyomo(site):
     assert output.split()[-2:] == ["False", "True"]
 
 
+@pytest.mark.slow
 def test_importing_the_package_first_is_light_and_registers():
     code = "import sys, pyomo_snopt; print({'pyomo', 'numpy'} & set(sys.modules)); " + REGISTERED
     assert python(code).split() == ["set()", "True"]

@@ -31,6 +31,7 @@ def test_a_release_has_the_phrases_that_it_had(release):
 
 
 @pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.slow
 def test_abbreviations_keep_their_meaning(release):
     for record in stored(release, "abbreviations.txt"):
         meaning, lines = record.split(": ")

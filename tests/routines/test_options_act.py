@@ -236,6 +236,7 @@ def first_trial(sn, funobj, start):
 
 
 @shows("Major step limit")
+@pytest.mark.slow
 def test_major_step_limit(sn):
     def funobj(x):
         return (x[0] - 50) ** 2, 2 * (x - 50)

@@ -232,6 +232,7 @@ def test_a_callback_and_ctrl_c_keep_the_incumbent(solver):
     check_kept_point(m, caught.value.results, before)
 
 
+@pytest.mark.slow
 def test_the_time_limit_covers_all_nodes(solver):
     results = solver.solve(lattice(40), options={"Time limit": 0.3})
     assert results.solver.termination_condition == "maxTimeLimit"

@@ -49,6 +49,7 @@ def test_sensitivities_and_warm_starts_go_on_from_the_best(solver):
 
 
 @pytest.mark.parametrize("bounds", [(-5, 5), (None, None), (-1e9, 1e9)])
+@pytest.mark.slow
 def test_equally_good_optima_are_told_apart_with_any_bounds(solver, bounds):
     optima = solver.solve(himmelblau(bounds), options={"Multistart": 30}).solver.optima
     assert sorted(o.values["x"] for o in optima) == close([-3.7793, -2.8051, 3, 3.5844], 1e-3)
@@ -138,6 +139,7 @@ def executor(request):
 
 
 @pytest.mark.parametrize("options", [TEN, {**TEN, "Hessian": "quasi-Newton"}])
+@pytest.mark.slow
 def test_an_executor_gives_the_same_answer(solver, executor, options):
     def run(**more):
         m = importing(himmelblau(), "dual", "sstatus")
@@ -148,6 +150,7 @@ def test_an_executor_gives_the_same_answer(solver, executor, options):
     assert run(executor=executor) == run()
 
 
+@pytest.mark.slow
 def test_a_function_that_does_not_pickle_is_named(solver, executor):
     m = wells()
     m.own = pyo.ExternalFunction(lambda x: x**3)
@@ -178,6 +181,7 @@ class Busy(Executor):
         return future
 
 
+@pytest.mark.slow
 def test_a_limit_takes_the_finished_starts_and_cancels_the_rest(solver):
     m, busy = wells(), Busy()
     solver.solve(wells())  # The imports are not to count.
@@ -186,6 +190,7 @@ def test_a_limit_takes_the_finished_starts_and_cancels_the_rest(solver):
     assert m.x.value == close(WELLS[0][0])
 
 
+@pytest.mark.slow
 def test_bad_input(solver):
     with pytest.raises(TypeError, match="executor.*get_executor"):
         solver.solve(wells(), options=TEN, executor=4)

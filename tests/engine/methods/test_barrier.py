@@ -24,6 +24,7 @@ def test_crossover_puts_variables_exactly_on_their_bounds(factors):
     assert 0 <= case.points.min() <= case.points.max() <= 1
 
 
+@pytest.mark.slow
 def test_agrees_with_sqp_on_a_control_problem(factors):
     def rows(x):
         state, control = x[: N // 2], x[N // 2 :]
@@ -137,6 +138,7 @@ def test_rate_laws_from_a_start_of_ones(seed):
     assert Case([1] * 8, lambda x: x[7], rows, (0, None)).solve().info == 1
 
 
+@pytest.mark.slow
 def test_a_fine_cam_is_finished_though_its_scaled_residuals_are_small_from_the_start():
     model = huge.cam(6400)
     results = pyo.SolverFactory("snopt").solve(model, options={"Iterations limit": 300})

@@ -158,6 +158,7 @@ OURS = "print(pyo.SolverFactory.get_class('ipopt').__module__.startswith('pyomo_
 @pytest.mark.parametrize(
     ("variable", "expected"), [("1", "True"), ("yes", "True"), ("0", "False"), ("", "False")]
 )
+@pytest.mark.slow
 def test_the_variable_needs_no_import_and_loads_no_numpy(site, variable, expected):  # noqa: F811
     code = f"import sys, pyomo.environ as pyo; {OURS}; print('numpy' in sys.modules)"
     assert python(code, site, PYOMO_SNOPT_REPLACE_IPOPT=variable).split() == [expected, "False"]
@@ -171,6 +172,7 @@ def test_the_variable_needs_no_import_and_loads_no_numpy(site, variable, expecte
         "import pyomo.opt, pyomo_snopt, pyomo.environ as pyo",
     ],
 )
+@pytest.mark.slow
 def test_the_variable_acts_in_any_order_of_imports_without_the_hook(imports):
     assert python(f"{imports}; {OURS}", PYOMO_SNOPT_REPLACE_IPOPT="1") == "True"
 
@@ -184,11 +186,13 @@ import sys; sys.meta_path.insert(0, Ahead)
 
 
 @pytest.mark.parametrize("earlier", ["pass", "import pyomo.common", "import pyomo.opt"])
+@pytest.mark.slow
 def test_a_finder_ahead_of_the_hook_does_not_hide_pyomo_from_it(site, earlier):  # noqa: F811
     code = f"{earlier}{AHEAD}import pyomo.environ as pyo; print('snopt' in pyo.SolverFactory); "
     assert python(code + OURS, site, PYOMO_SNOPT_REPLACE_IPOPT="1").split() == ["True", "True"]
 
 
+@pytest.mark.slow
 def test_the_call_may_come_before_pyomo_is_imported():
     code = f"import pyomo_snopt; pyomo_snopt.replace_ipopt(); import pyomo.environ as pyo; {OURS}"
     assert python(code) == "True"

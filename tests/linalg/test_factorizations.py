@@ -31,7 +31,7 @@ SPARSE_KINDS = {
     "multifrontal": ("MultifrontalFactors",),
     "pardiso": ("PardisoFactors",),
 }
-needs_extra = pytest.mark.skipif(not ordering.can_dissect(), reason="needs the extra `large`")
+needs_extra = pytest.mark.skipif(not ordering.can_dissect(), reason="needs pymetis, of `large`")
 
 
 @pytest.fixture(params=SPARSE_KINDS)
@@ -186,12 +186,14 @@ def test_supernodal_can_be_forced_with_or_without_mkl(hessian, has_mkl, monkeypa
 
 def test_supernodal_without_the_extra_names_it(monkeypatch):
     monkeypatch.setattr(choice, "can_dissect", lambda: False)
+    monkeypatch.setattr(pardiso, "library", lambda: None)
     with pytest.raises(OptionError, match=r"'Factorization' is 'supernodal'.*`large`"):
         loaded(sparse.eye(3), option="supernodal")
 
 
 def test_the_log_tells_of_large_work_only_and_advises_the_extra(monkeypatch):
     monkeypatch.setattr(choice, "can_dissect", lambda: False)
+    monkeypatch.setattr(pardiso, "library", lambda: None)
     lines = []
     loaded(laplacian(20, 2), note=lines.append)
     assert lines == []

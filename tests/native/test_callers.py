@@ -174,6 +174,7 @@ def test_the_c_only_build_needs_no_fortran_to_load(c_only_library):
     ]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="libsnopt7_compat does not build on Windows")
 @pytest.mark.parametrize(
     ("environment", "cause"),
     [({"CC": "no-such-cc"}, "CC names no-such-cc"), ({"PATH": "/nowhere"}, "No C compiler")],

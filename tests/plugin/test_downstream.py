@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+import shutil
 
 import pyomo.environ as pyo
 import pytest
@@ -129,6 +130,7 @@ def test_contrib_iis_explains_an_infeasible_model(caplog):
     assert "demand" in system and "capacity" in system and "bystander" not in system
 
 
+@pytest.mark.skipif(not shutil.which("git"), reason="PyROS runs git for its banner")
 def test_pyros():
     from pyomo.contrib import pyros
 

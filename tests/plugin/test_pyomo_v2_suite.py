@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import sys
 from unittest import SkipTest
 
 import pytest
@@ -43,6 +44,8 @@ def test_the_shipped_tests_were_found():
 
 @pytest.mark.parametrize(("case", "test"), TESTS)
 def test_shipped(case, test, backend_environment, monkeypatch):
+    if sys.platform == "win32" and test.__name__ == "test_time_limit":
+        pytest.skip("Pyomo does not run this test on Windows")
     monkeypatch.setattr(shipped, "dual_solvers", [("snopt", SnoptSolverV2)])
     arguments = ["snopt", SnoptSolverV2, test.__name__ == PROVES_INFEASIBILITY]
     try:

@@ -38,6 +38,9 @@ if [ ! -e "$folder/ready" ]; then
     echo "import _winapi; del _winapi.CopyFile2" >"$site/wine.pth"
     rm -f "$python/DLLs/_wmi.pyd"
     cp "$python/ucrtbase.dll" "$WINEPREFIX/drive_c/windows/system32"
+    # Dask waits for the coarse ticks of Windows's clock, and Wine's clock is finer.
+    echo "import functools, time; time.time = functools.partial(lambda t: t() * 64 // 1 / 64, time.time)" \
+        >>"$site/wine.pth"
     touch "$folder/ready"
 fi
 WINEDLLOVERRIDES+=";ucrtbase=n,b"

@@ -18,8 +18,6 @@ class Tuning:
     sqp_if_near: bool = True
     predictor_corrector: bool = True
     raising_mu: bool = True
-    #: The barrier method damps a step that is far too long along a flat direction.
-    damping: bool = True
     elastic_barrier: bool = True
     #: SQP lengthens the steps of nonconvex QPs while they succeed.
     growing_steps: bool = True

@@ -38,9 +38,6 @@ class InertiaCorrection:
         self._weights: Vector | None = None
         self._damping = self.diagonal = np.zeros(self._kkt.n) + damping
 
-    def damp(self, damping: float) -> None:
-        self._damping, self.diagonal = self._damping + damping, self.diagonal + damping
-
     def increase(self, growth: float | None = None) -> bool:
         """Raise delta; return False when that can no longer help."""
         if self._weights is None:

@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import largest, one_norm, step_to_boundary
+from pyomo_snopt.core.arrays import largest, one_norm
 from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.barrier.subproblem import BarrierProblem, Direction, Trial
 from pyomo_snopt.engine.context import Context
@@ -77,16 +77,9 @@ class NewtonSystem:
         return Direction(v, y, problem.sides.gather(v), -self._r - self._penalty * (self._y + y))
 
     def trusted_direction(self, residual: Vector) -> Direction | None:
-        """Solve, with more on the diagonal if the step is long only for want of curvature."""
-        context, inertia, n = self._context, self._context.inertia, self._n
+        """Solve, with more on the diagonal if the inertia correction barely suffices."""
+        inertia, n = self._context.inertia, self._n
         direction = self.solve(residual)
-        if context.tuning.damping and self._is_long_by_flatness(direction, residual):
-            # Levenberg's damping. Shortening the whole step would give up the rows instead.
-            context.progress.count_minor()
-            inertia.damp(largest(self._dual_residual[:n]) / context.step_limit(self._point.x))
-            if not inertia.factor(self._diagonal):
-                return None
-            direction = self.solve(residual)
         while math.isfinite(one_norm(direction.v)):
             from_bounds = float(self._ratio.dot(direction.slacks**2)) if inertia.delta else 0.0
             if not inertia.barely_suffices(direction.v[:n], from_bounds):
@@ -95,18 +88,6 @@ class NewtonSystem:
                 break
             direction = self.solve(residual)
         return None
-
-    def _is_long_by_flatness(self, direction: Direction, residual: Vector) -> bool:
-        """Whether no bound stops a step that is far too long, and the rows do not ask for it."""
-        context, x = self._context, self._point.x
-        if not context.is_far_too_long(x, direction.v):
-            return False
-        if not context.is_far_too_long(
-            x, 2 * step_to_boundary(self._t, direction.slacks) * direction.v
-        ):
-            return False
-        for_rows = context.kkt.solve(np.concatenate((np.zeros(self._n), -residual)), ROUGH)
-        return context.nonlinear_length(for_rows) < 0.1 * context.nonlinear_length(direction.v)
 
     def change_in_z(self, direction: Direction) -> Vector:
         change: Vector = (self._targets - self._z * direction.slacks) / self._t - self._z

@@ -9,7 +9,7 @@
        A minimum of the violation gets one second opinion.
     4. An optimum gets a second look if it is degenerate, or if an earlier point was better.
 
-Steps 3 and 4 share one budget, a multiple of the main method's work. User code is dear, and may
+Steps 3 and 4 share one budget, a multiple of the main method's work. User code is costly, and may
 fail far from its start, so it is spared the moved start and the look at a degenerate optimum.
 """
 
@@ -43,7 +43,10 @@ class Path:
         self._workspace, self._starts, self._start = workspace, starts, start
         self._progress, self._incumbent = workspace.progress, workspace.incumbent
         self._tuning, self._model = workspace.tuning, workspace.model
-        self._is_cold, self._is_dear = start.kind == "cold", self._model.evaluator.calls_user_code
+        self._is_cold, self._is_user_code = (
+            start.kind == "cold",
+            self._model.evaluator.calls_user_code,
+        )
         self._barrier_has_led = False
 
     def solve(self) -> Outcome:
@@ -54,12 +57,14 @@ class Path:
         progress.budget = work + tuning.budget * work + least_work
         is_minimum = self._is_minimum(outcome)
         # After a warm start, the barrier method is itself a fresh opinion.
-        wants_other = not (is_minimum and (self._is_cold or self._is_dear))
-        if self._is_dear and outcome.iterate.is_feasible:
+        wants_other = not (is_minimum and (self._is_cold or self._is_user_code))
+        if self._is_user_code and outcome.iterate.is_feasible:
             wants_other = outcome.iterate.residual > tuning.nearly_feasible  # else it is noise
         if not _is_settled(outcome) and wants_other and tuning.other_method:
             outcome = self._better(outcome, self._guarded(self._other))
-        may_move = (self._is_cold or not is_minimum) and (not self._is_dear or self._is_trapped())
+        may_move = (self._is_cold or not is_minimum) and (
+            not self._is_user_code or self._is_trapped()
+        )
         if not _is_settled(outcome) and may_move and tuning.moved_start:
             outcome = self._better(outcome, self._guarded(self._moved))
         if outcome.status is Status.OPTIMAL:
@@ -84,7 +89,7 @@ class Path:
             return self._sqp(solved)
         has_curvature = self._model.settings.hessian in ("exact", "partitioned")
         is_projection = not (self._model.has_objective or self._model.nonlinear_rows)
-        if not (workspace.inequalities and has_curvature) or self._is_dear or is_projection:
+        if not (workspace.inequalities and has_curvature) or self._is_user_code or is_projection:
             return self._sqp(first)
         if self._tuning.sqp_if_near and (near := starting.if_near(*workspace.scaled_at(first))):
             return self._finished(SQP(near).run())
@@ -129,13 +134,13 @@ class Path:
 
     def _moved(self) -> Outcome:
         """If the estimated sizes have misled the methods so far, this run does without them."""
-        point = self._starts.moved(0.1 if self._is_dear else 1.0)
+        point = self._starts.moved(0.1 if self._is_user_code else 1.0)
         self._progress.announce("from a moved start")
         method = self._barrier if self._barrier_has_led else self._sqp
         return method(point, np.maximum(np.abs(point.x), 1.0))
 
     def _simulated(self) -> Point | None:
-        may_try = self._tuning.simulation and self._model.nonlinear_rows and not self._is_dear
+        may_try = self._tuning.simulation and self._model.nonlinear_rows and not self._is_user_code
         return simulated(self._workspace, self._starts.first) if may_try else None
 
     def _second_look(self, optimum: Outcome) -> Outcome:
@@ -145,7 +150,7 @@ class Path:
             self._progress.budget = math.inf  # this is now the main line
             self._progress.announce("from a better point that was passed")
             return self._better(optimum, self._guarded(lambda: self._sqp(workspace.point_of(best))))
-        may_look = self._tuning.second_look and self._is_cold and not self._is_dear
+        may_look = self._tuning.second_look and self._is_cold and not self._is_user_code
         if not may_look or self._progress.majors_left <= 1:
             return optimum
         moved = moved_off_degeneracy(workspace, optimum.iterate)

@@ -5,8 +5,8 @@ It takes barrier steps on
     minimize  |r|^2 / 2 + (terms that fade with mu)   subject to   c(x) = s + r
 
 and the bounds. The misses r make any linearization consistent, so nothing can jam these steps. The
-fading terms are the barrier, the objective and a pull towards the point of entry, so the path leads
-to a well-centred point that is not needlessly dear.
+fading terms are the barrier, the objective and the distance from the entry, so the path leads
+to a well-centred point that is not needlessly costly.
 
 It returns once the misses have fallen to a share of what they were at the entry, and of what every
 earlier restoration reached, so that it cannot be called without end. If it converges before that,

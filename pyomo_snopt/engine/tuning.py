@@ -1,7 +1,7 @@
 """The constants that steer the engine, and a switch for each mechanism that it could do without.
 
-`python -m tests.benchmarks.ablation` turns the switches off one at a time. A mechanism that shows
-no gain there does not belong here. Constants that a paper fixes stand beside their formulas.
+`python -m tests.benchmarks.ablation` turns the switches off one at a time. A mechanism must show
+a gain there, or on a kind of model that the tests hold. The others stand beside their formulas.
 """
 
 from __future__ import annotations
@@ -54,11 +54,11 @@ class Tuning:
     largest_mu: float = 1e4
     #: Past that mu, a step shorter than this calls for restoration.
     jammed_step: float = 0.05
-    #: Multipliers diverge at this many times the rows, times all that pulls on the variables.
+    #: Multipliers diverge at this many times the rows, times the gradient and barrier terms.
     diverging: float = 3.0
     first_softness: float = 1e-4
     #: Near a solution, so many barrier steps may fail to halve the gap before SQP takes over.
-    lingering: int = 5
+    slow_steps: int = 5
 
     #: A restoration leaves this share of the misses.
     restored_share: float = 0.01
@@ -66,7 +66,7 @@ class Tuning:
     #: terms' share of the squared misses.
     objective_share: float = 0.1
     barrier_share: float = 0.1
-    #: The pull towards the entry, as a multiple of mu.
+    #: The weight of the proximal term, as a multiple of mu.
     proximal_weight: float = 0.01
 
 

@@ -39,7 +39,7 @@ class Barrier:
             Restoration(keeps_linear_rows),
             FlatnessWatch(context.kkt),
         )
-        self._least_gap, self._lingering = math.inf, 0
+        self._least_gap, self._slow_steps = math.inf, 0
         context.progress.begin("Barrier method")
         problem = BarrierProblem(context, point, keeps_linear_rows)
         current = problem.begin(point)
@@ -96,10 +96,10 @@ class Barrier:
         if is_closed and (iterate.is_optimal or iterate.is_at_floor):
             return True
         # On a fine grid the scaled residuals are small from the start, so the test decides.
-        self._lingering += is_closed or iterate.is_nearly_optimal
+        self._slow_steps += is_closed or iterate.is_nearly_optimal
         if state.duality_gap < 0.5 * self._least_gap and not is_closed:
-            self._least_gap, self._lingering = state.duality_gap, 0
-        return self._lingering > context.tuning.lingering and len(state.z) > 0
+            self._least_gap, self._slow_steps = state.duality_gap, 0
+        return self._slow_steps > context.tuning.slow_steps and len(state.z) > 0
 
     def _gap_is_within(self, multiple: float, iterate: Iterate) -> bool:
         state = self._state

@@ -85,8 +85,8 @@ class MuControl:
         state, tuning, problem = self._state, self._tuning, self._state.problem
         if problem.softness or not (tuning.elastic_barrier and state.context.model.nonlinear_rows):
             return False
-        pull = 1.0 + one_norm(state.current.point.gradient) + len(state.z) * problem.mu
-        if self.is_jammed or largest(state.y) <= tuning.diverging * len(state.y) * pull:
+        other_terms = 1.0 + one_norm(state.current.point.gradient) + len(state.z) * problem.mu
+        if self.is_jammed or largest(state.y) <= tuning.diverging * len(state.y) * other_terms:
             return False
         if state.current.merit.violation > 0.5 * self._first_violation:
             self.is_jammed = True  # the rows are not converging, and may be infeasible

@@ -30,7 +30,7 @@ from pyomo_snopt.nlp.point import Point
 #: Ipopt's mu_init and slack_bound_push.
 FIRST_MU, SLACK_PUSH = 0.1, 1e-2
 #: The bound relaxation per unit of mu, and its least value as a share of a QP's tolerance. More
-#: would buy much of the objective where multipliers are large, as on a fine grid.
+#: would lower the objective much where multipliers are large, as on a fine grid.
 BOUND_RELAXATION, LEAST_RELAXATION = 1e-8, 1e-3
 #: A one-sided barrier gets a slope that stops t at its first size over this (Ipopt's kappa_d).
 BARRIER_DAMPING = 1e-3

@@ -127,9 +127,9 @@ def _mend(
         mended[(states == BELOW) & (below < -margin)] = LOWER
         mended[(states == ABOVE) & (above < -margin)] = UPPER
     y = multipliers[n:]
-    too_dear = (np.abs(y) > qp.elastic) & (mended[n:] != FREE)
-    if too_dear.any():
-        mended[n:][too_dear] = np.where(y[too_dear] > 0, BELOW, ABOVE)
+    exceeds_price = (np.abs(y) > qp.elastic) & (mended[n:] != FREE)
+    if exceeds_price.any():
+        mended[n:][exceeds_price] = np.where(y[exceeds_price] > 0, BELOW, ABOVE)
     return mended
 
 

@@ -219,13 +219,15 @@ class _InteriorPoint:
         slack_offset = (
             target[split:] / self.z[split:] - self.elastic_compliance * self.weight_residual
         )
-        pull = self.bounds.scatter(z_offset) - self.dual_residual
+        dual_rhs = self.bounds.scatter(z_offset) - self.dual_residual
         rows = (
-            self.row_compliance * pull[n:] - self.row_residual - self.elastic.scatter(slack_offset)
+            self.row_compliance * dual_rhs[n:]
+            - self.row_residual
+            - self.elastic.scatter(slack_offset)
         )
-        v = self.qp.kkt.solve(np.concatenate((pull[:n], rows)), accuracy)
+        v = self.qp.kkt.solve(np.concatenate((dual_rhs[:n], rows)), accuracy)
         y = -v[n:]
-        v[n:] = self.row_compliance * (pull[n:] - y)
+        v[n:] = self.row_compliance * (dual_rhs[n:] - y)
         moved, y_change = self.bounds.gather(v), self.elastic.gather(y)
         slacks = np.concatenate(
             (moved + self.slack_residual, slack_offset + self.elastic_compliance * y_change)

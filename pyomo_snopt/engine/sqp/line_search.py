@@ -1,4 +1,4 @@
-"""Backtracking along the QP step, bent by a second-order correction where that helps.
+"""Backtracking along the QP step, curved by a second-order correction where that helps.
 
 With p the step and d its correction, the trial points are x + a p + a^2 d. Each is a convex
 combination of x, x + p and x + p + d, so each satisfies the bounds, and the linear rows if x does.
@@ -27,7 +27,7 @@ VERY_SHORT, RESIDUAL_LEFT = 1e-4, 0.5
 #: A refused step is halved, or cut by interpolation to no less than this. An undefined one is
 #: cut to the second share.
 LEAST_SHARE, SHARE_IF_UNDEFINED = 0.1, 0.25
-#: A correction bends the search if it leaves this share of the violation.
+#: A correction curves the search if it leaves this share of the violation.
 CORRECTED_SHARE = 0.9
 #: The rounding in x + p, relative to its terms.
 ROUNDING = 4 * EPSILON

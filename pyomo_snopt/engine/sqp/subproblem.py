@@ -3,9 +3,10 @@
 Two stand in for a trust region. The damping is added to the Hessian: it rises when a step is far
 too long or the line search cuts it hard, and falls to zero again after full steps. A nonconvex QP's
 step is as short as its inertia correction makes it, so while such steps are accepted in full, the
-Hessian's share is halved and they double. The elastic
-weight is the price of violating a nonlinear row's linearization. It keeps the QP feasible and its
-multipliers bounded, and rises when it proves too low to make progress towards feasibility.
+Hessian's share is halved and they double.
+
+The elastic weight is the price of violating a nonlinear row's linearization. It keeps the QP
+feasible and its multipliers bounded, and rises when it proves too low to make progress.
 """
 
 from __future__ import annotations

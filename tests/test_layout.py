@@ -21,10 +21,13 @@ LAYERS = """
     backends  compiler
     backends.native  autodiff
     engine
+    engine.sqp  engine.newton
+    engine.barrier
+    engine.shared
     engine.qp  engine.hessians
     basis  nlp.scaling
     derivatives  nlp  linalg
-    reports
+    linalg.factorizations  reports
     options
     core  _startup
 """

@@ -1,14 +1,12 @@
 """The engine: `solve` takes a Problem and a Start, and returns a Solution. Begin with `path`.
 
-    driver, presolve, report        one solve: in from the Problem, and out to the Solution
-    path, tuning                    which method runs when, and the constants that steer
-    barrier/, sqp/, newton/         the methods; `restoration` and `filter` serve the first two
-    starts, projection              first points, and the linear phase
-    qp/, hessians/                  the quadratic subproblem, and models of curvature
-    progress, incumbent, stall      limits, budget and log; the best point; the test of progress
-    rays, saddles                   unboundedness, and the way off a saddle point
-    degeneracy, finer_sizes         doubts about an optimum
-    workspace, context, outcome     what lasts for a solve, for one scaling, and for one iterate
+    driver, presolve, report    one solve: in from the Problem, and out to the Solution
+    path                        which method runs when
+    starts, projection          first points, and the linear phase
+    degeneracy, finer_sizes     doubts about an optimum
+    barrier/, sqp/, newton/     the methods; `barrier.restoration` serves the first two
+    shared/                     their state, limits, incumbent, stall test, filter and constants
+    qp/, hessians/              the quadratic subproblem, and models of curvature
 
 The methods work on an `nlp.model.Model`, and `nlp.optimality` judges their iterates.
 """

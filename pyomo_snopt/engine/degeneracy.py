@@ -12,9 +12,9 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import unequal
 from pyomo_snopt.core.problem import Mask
-from pyomo_snopt.engine.outcome import Iterate
+from pyomo_snopt.engine.shared.outcome import Iterate
+from pyomo_snopt.engine.shared.workspace import Workspace
 from pyomo_snopt.engine.sqp.starting import State
-from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.nlp.model import Model
 from pyomo_snopt.nlp.optimality import VANISHED
 from pyomo_snopt.nlp.point import Point

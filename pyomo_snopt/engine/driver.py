@@ -12,15 +12,15 @@ from pyomo_snopt.core.info import Info
 from pyomo_snopt.core.problem import Iteration, Monitor, Problem, Solution, Start, Vector
 from pyomo_snopt.core.settings import Settings
 from pyomo_snopt.core.signals import Stop
-from pyomo_snopt.engine import tuning
 from pyomo_snopt.engine.hessians import HessianModel, LimitedMemory, choose_hessian
-from pyomo_snopt.engine.outcome import Iterate, Outcome, unmeasured
 from pyomo_snopt.engine.path import Path
 from pyomo_snopt.engine.presolve import Presolved
-from pyomo_snopt.engine.progress import Halt
 from pyomo_snopt.engine.report import info_for, report
+from pyomo_snopt.engine.shared import tuning
+from pyomo_snopt.engine.shared.outcome import Iterate, Outcome, unmeasured
+from pyomo_snopt.engine.shared.progress import Halt
+from pyomo_snopt.engine.shared.workspace import Workspace
 from pyomo_snopt.engine.starts import CannotStart, Starts
-from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.linalg import KKT, Pattern
 from pyomo_snopt.nlp.evaluator import Evaluator
 from pyomo_snopt.nlp.model import Model

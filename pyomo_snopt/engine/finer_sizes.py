@@ -12,10 +12,10 @@ import math
 import numpy as np
 
 from pyomo_snopt.core.arrays import largest
-from pyomo_snopt.engine.outcome import VERDICTS, Outcome, Status
+from pyomo_snopt.engine.shared.outcome import VERDICTS, Outcome, Status
+from pyomo_snopt.engine.shared.workspace import Workspace
 from pyomo_snopt.engine.sqp import starting
 from pyomo_snopt.engine.sqp.method import SQP
-from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.nlp.point import Point
 from pyomo_snopt.nlp.scaling.anchors import anchored_sizes
 

@@ -25,12 +25,12 @@ from pyomo_snopt.engine.barrier.method import Barrier
 from pyomo_snopt.engine.degeneracy import moved_off_degeneracy
 from pyomo_snopt.engine.finer_sizes import with_finer_sizes
 from pyomo_snopt.engine.newton.method import simulated, solve_square_system
-from pyomo_snopt.engine.outcome import VERDICTS, Iterate, Outcome, Status
-from pyomo_snopt.engine.progress import OverBudget
+from pyomo_snopt.engine.shared.outcome import VERDICTS, Iterate, Outcome, Status
+from pyomo_snopt.engine.shared.progress import OverBudget
+from pyomo_snopt.engine.shared.workspace import Workspace
 from pyomo_snopt.engine.sqp import starting
 from pyomo_snopt.engine.sqp.method import SQP
 from pyomo_snopt.engine.starts import CannotStart, Starts
-from pyomo_snopt.engine.workspace import Workspace
 from pyomo_snopt.nlp.point import Point
 from pyomo_snopt.nlp.scaling.first_sizes import first_sizes
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import clip, largest, max_at
 from pyomo_snopt.core.problem import Vector
-from pyomo_snopt.engine.context import AIM, QP_SHARE, Context
+from pyomo_snopt.engine.shared.context import AIM, QP_SHARE, Context
 from pyomo_snopt.linalg.sides import inner_bounds
 from pyomo_snopt.nlp.certificate import proves_infeasible
 from pyomo_snopt.nlp.point import Point

@@ -11,9 +11,9 @@ from scipy import sparse
 from pyomo_snopt.core.arrays import largest
 from pyomo_snopt.core.info import Info
 from pyomo_snopt.core.problem import Indices, Solution, Vector
-from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.presolve import Presolved
-from pyomo_snopt.engine.progress import Progress
+from pyomo_snopt.engine.shared.outcome import Iterate, Outcome, Status
+from pyomo_snopt.engine.shared.progress import Progress
 
 _INFO = {
     Status.OPTIMAL: Info.OPTIMAL,

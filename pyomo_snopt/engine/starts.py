@@ -8,10 +8,10 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import clip
 from pyomo_snopt.core.problem import Vector
-from pyomo_snopt.engine.context import QP_SHARE, Context
-from pyomo_snopt.engine.outcome import Outcome, Status, unmeasured
 from pyomo_snopt.engine.projection import Projection, project
-from pyomo_snopt.engine.workspace import Workspace
+from pyomo_snopt.engine.shared.context import QP_SHARE, Context
+from pyomo_snopt.engine.shared.outcome import Outcome, Status, unmeasured
+from pyomo_snopt.engine.shared.workspace import Workspace
 from pyomo_snopt.linalg.sides import inner_bounds
 from pyomo_snopt.nlp.point import Point
 from pyomo_snopt.nlp.scaling.first_sizes import first_sizes

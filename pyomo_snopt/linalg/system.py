@@ -23,7 +23,7 @@ import numpy as np
 from pyomo_snopt.core.arrays import largest, sum_at
 from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.linalg.factorizations import DenseMatrix, Matrix, lease, matrix_for
-from pyomo_snopt.linalg.pattern import Curvature, Pattern
+from pyomo_snopt.linalg.factorizations.pattern import Curvature, Pattern
 
 #: Refinement aims at this relative residual, in at most so many steps.
 ACCURACY, REFINEMENT_STEPS = 1e-10, 6

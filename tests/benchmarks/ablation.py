@@ -20,7 +20,7 @@ from pyomo_snopt import engine
 from pyomo_snopt.compiler import compile_model
 from pyomo_snopt.core.problem import Start
 from pyomo_snopt.core.settings import Settings
-from pyomo_snopt.engine import tuning
+from pyomo_snopt.engine.shared import tuning
 from tests.benchmarks import graphs
 
 ALL_ON = tuning.Tuning()

@@ -1,4 +1,4 @@
-from pyomo_snopt.engine.filter import Filter, Merit
+from pyomo_snopt.engine.shared.filter import Filter, Merit
 
 QUIET = Merit(0.0, 0.0)
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.qp import QPSolution, solve_by_active_set, with_least_multipliers
-from pyomo_snopt.engine.sqp.line_search import landing
+from pyomo_snopt.engine.shared.context import Context
+from pyomo_snopt.engine.shared.outcome import Iterate, Outcome, Status
 
 #: The step's damping, as a share of the curvature that would make a gradient step as long as x.
 DAMPING = 1e-3
@@ -44,7 +43,7 @@ def cross_over(context: Context, iterate: Iterate) -> Outcome:
     worthwhile = WORTH_FOLLOWING * context.negligible_gain(point)
     if -float(point.gradient.dot(solution.step)) > worthwhile:
         return Outcome(Status.HANDS_OVER, iterate)
-    landed = model.evaluate_fully(landing(context, point, solution.step, solution.states))
+    landed = model.evaluate_fully(context.landing(point, solution.step, solution.states))
     final = None if landed is None else context.iterate(landed, solution.y, solution.states)
     if final is not None and final.is_feasible and final.dual_residual > REPELLED:
         return Outcome(Status.HANDS_OVER, final)

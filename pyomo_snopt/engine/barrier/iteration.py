@@ -19,8 +19,8 @@ from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.engine.barrier.line_search import Found, LineSearch, to_boundary
 from pyomo_snopt.engine.barrier.newton_system import NewtonSystem
 from pyomo_snopt.engine.barrier.subproblem import BarrierProblem, Direction, Trial
-from pyomo_snopt.engine.context import ABOVE_NOISE, Context
-from pyomo_snopt.engine.filter import Filter
+from pyomo_snopt.engine.shared.context import ABOVE_NOISE, Context
+from pyomo_snopt.engine.shared.filter import Filter
 from pyomo_snopt.linalg import ROUGH
 
 SMALLEST_MU = 1e-18

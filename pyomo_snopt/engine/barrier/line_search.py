@@ -9,8 +9,8 @@ from typing import NamedTuple
 from pyomo_snopt.core.arrays import step_to_boundary
 from pyomo_snopt.engine.barrier.newton_system import NewtonSystem
 from pyomo_snopt.engine.barrier.subproblem import BarrierProblem, Direction, Trial
-from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.filter import Filter, Merit
+from pyomo_snopt.engine.shared.context import Context
+from pyomo_snopt.engine.shared.filter import Filter, Merit
 
 #: A barrier step may be this many times the step limit.
 STEP_ROOM = 5.0

@@ -18,12 +18,12 @@ from pyomo_snopt.engine.barrier.crossover import cross_over
 from pyomo_snopt.engine.barrier.iteration import BarrierIteration
 from pyomo_snopt.engine.barrier.mu import MuControl
 from pyomo_snopt.engine.barrier.newton_system import first_multipliers
+from pyomo_snopt.engine.barrier.restoration import Restoration
 from pyomo_snopt.engine.barrier.subproblem import BarrierProblem
-from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
-from pyomo_snopt.engine.rays import may_be_unbounded
-from pyomo_snopt.engine.regularization import FlatnessWatch
-from pyomo_snopt.engine.restoration import Restoration
+from pyomo_snopt.engine.shared.context import Context
+from pyomo_snopt.engine.shared.outcome import Iterate, Outcome, Status
+from pyomo_snopt.engine.shared.rays import may_be_unbounded
+from pyomo_snopt.engine.shared.regularization import FlatnessWatch
 from pyomo_snopt.nlp.point import Point
 
 #: Each z starts at one, or at less if t z would be more than this.

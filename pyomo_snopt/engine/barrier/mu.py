@@ -17,8 +17,8 @@ import math
 
 from pyomo_snopt.core.arrays import largest, one_norm
 from pyomo_snopt.engine.barrier.iteration import FAIR_STEP, SMALLEST_MU, BarrierIteration
-from pyomo_snopt.engine.context import AIM
-from pyomo_snopt.engine.stall import StallTest
+from pyomo_snopt.engine.shared.context import AIM
+from pyomo_snopt.engine.shared.stall import StallTest
 
 #: The barrier problem is solved when its error is below this multiple of mu (kappa_epsilon).
 SUBPROBLEM_ERROR = 10.0

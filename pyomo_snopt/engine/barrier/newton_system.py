@@ -18,7 +18,7 @@ import numpy as np
 from pyomo_snopt.core.arrays import largest, one_norm
 from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.barrier.subproblem import BarrierProblem, Direction, Trial
-from pyomo_snopt.engine.context import Context
+from pyomo_snopt.engine.shared.context import Context
 from pyomo_snopt.linalg import ROUGH
 from pyomo_snopt.nlp.point import Point
 

@@ -22,8 +22,8 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import EPSILON, clip, largest, one_norm
 from pyomo_snopt.core.problem import Vector
-from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.filter import Merit
+from pyomo_snopt.engine.shared.context import Context
+from pyomo_snopt.engine.shared.filter import Merit
 from pyomo_snopt.linalg.sides import Sides, inner_bounds
 from pyomo_snopt.nlp.point import Point
 

@@ -23,12 +23,12 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import clip, largest
 from pyomo_snopt.core.problem import Vector
-from pyomo_snopt.engine.context import AIM, Context
 from pyomo_snopt.engine.newton.blocks import stages
 from pyomo_snopt.engine.newton.simulation import basic_system
 from pyomo_snopt.engine.newton.system import SquareSystem, square_system
-from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
-from pyomo_snopt.engine.workspace import Workspace
+from pyomo_snopt.engine.shared.context import AIM, Context
+from pyomo_snopt.engine.shared.outcome import Iterate, Outcome, Status
+from pyomo_snopt.engine.shared.workspace import Workspace
 from pyomo_snopt.nlp.point import Point
 
 #: A variable that would cross a bound goes this share of the way there.

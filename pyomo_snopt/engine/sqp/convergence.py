@@ -11,10 +11,9 @@ import math
 import numpy as np
 
 from pyomo_snopt.core.problem import Vector
-from pyomo_snopt.engine.context import AIM, Context
-from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.qp import QPSolution
-from pyomo_snopt.engine.sqp.line_search import landing
+from pyomo_snopt.engine.shared.context import AIM, Context
+from pyomo_snopt.engine.shared.outcome import Iterate, Outcome, Status
 from pyomo_snopt.nlp.point import Point
 
 #: Iterates that pass the test and gain nothing, after which the promise of more is ignored.
@@ -85,7 +84,7 @@ class Convergence:
         is_worthwhile = off_bounds or misses or (sizeable and context.hessian.is_exact)
         if not is_worthwhile or context.progress.majors_left <= 0:
             return iterate
-        trial = model.evaluate_fully(landing(context, point, solution.step, solution.states))
+        trial = model.evaluate_fully(context.landing(point, solution.step, solution.states))
         if trial is None:
             return iterate
         final = context.iterate(trial, solution.y * model.has_objective, solution.states)

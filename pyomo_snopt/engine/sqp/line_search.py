@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import EPSILON, largest
-from pyomo_snopt.core.problem import Indices, Vector
-from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.filter import Filter, Merit
+from pyomo_snopt.core.arrays import largest
+from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.engine.qp import QP, QPSolution, solve_by_active_set
+from pyomo_snopt.engine.shared.context import Context
+from pyomo_snopt.engine.shared.filter import Filter, Merit
 from pyomo_snopt.nlp.point import Point
 
 #: An infeasible point that allows no longer step than this is better left to restoration.
@@ -29,8 +29,6 @@ VERY_SHORT, RESIDUAL_LEFT = 1e-4, 0.5
 LEAST_SHARE, SHARE_IF_UNDEFINED = 0.1, 0.25
 #: A correction curves the search if it leaves this share of the violation.
 CORRECTED_SHARE = 0.9
-#: The rounding in x + p, relative to its terms.
-ROUNDING = 4 * EPSILON
 
 
 @dataclass(eq=False)
@@ -43,17 +41,6 @@ class Step:
 
 def merit(point: Point) -> Merit:
     return Merit(point.f, point.violation)
-
-
-def landing(context: Context, point: Point, step: Vector, states: Indices) -> Vector:
-    """x + step, with the variables that the QP holds exactly on their bounds."""
-    model, x = context.model, point.x + step
-    held = states[: model.n]
-    if held.any():
-        bound = np.where(held < 0, model.lower[: model.n], model.upper[: model.n])
-        near = np.abs(x - bound) <= ROUNDING * (np.abs(point.x) + np.abs(step))
-        np.copyto(x, bound, where=near & (held != 0))
-    return x
 
 
 def search(
@@ -75,7 +62,7 @@ def search(
 
     while length >= shortest:
         if length == 1.0:
-            x = landing(context, point, step, solution.states)
+            x = context.landing(point, step, solution.states)
         else:
             x = point.x + length * (step + length * correction)
         if (x == point.x).all():
@@ -112,7 +99,7 @@ def _corrected(
     corrected = solve_by_active_set(moved, solution, patience=1, may_correct=False)
     if not corrected.solved or largest(corrected.step - solution.step) > largest(solution.step):
         return None, solution
-    return model.evaluate(landing(context, point, corrected.step, corrected.states)), corrected
+    return model.evaluate(context.landing(point, corrected.step, corrected.states)), corrected
 
 
 def _is_nearer_stationary(

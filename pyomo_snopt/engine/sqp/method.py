@@ -18,13 +18,13 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import largest, one_norm
 from pyomo_snopt.core.problem import Indices, Vector
-from pyomo_snopt.engine import saddles
-from pyomo_snopt.engine.filter import Filter
-from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
+from pyomo_snopt.engine.barrier.restoration import Restoration
 from pyomo_snopt.engine.qp import QP, QPSolution
-from pyomo_snopt.engine.rays import Unboundedness, follow_ray
-from pyomo_snopt.engine.regularization import FlatnessWatch
-from pyomo_snopt.engine.restoration import Restoration
+from pyomo_snopt.engine.shared.filter import Filter
+from pyomo_snopt.engine.shared.outcome import Iterate, Outcome, Status
+from pyomo_snopt.engine.shared.rays import Unboundedness, follow_ray
+from pyomo_snopt.engine.shared.regularization import FlatnessWatch
+from pyomo_snopt.engine.sqp import saddles
 from pyomo_snopt.engine.sqp.convergence import Convergence
 from pyomo_snopt.engine.sqp.line_search import Step, merit, search
 from pyomo_snopt.engine.sqp.starting import State
@@ -121,7 +121,9 @@ class SQP:
         if not feasible and self._multipliers_diverge(point, solution):
             return None
         step = search(context, self._filter, point, qp, solution, feasible)
-        return follow_ray(context, point, step, qp) if step and feasible else step
+        if step and feasible and not step.was_cut:
+            step.point = follow_ray(context, point, step.point, qp)
+        return step
 
     def _multipliers_diverge(self, point: Point, solution: QPSolution) -> bool:
         """They do near a minimum of the violation, round which the steps would zigzag."""

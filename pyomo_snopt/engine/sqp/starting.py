@@ -8,9 +8,9 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import largest
 from pyomo_snopt.core.problem import AT_LOWER, AT_UPPER, Indices, Start, Vector
-from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.outcome import Iterate
 from pyomo_snopt.engine.qp import QPSolution, solve_by_active_set
+from pyomo_snopt.engine.shared.context import Context
+from pyomo_snopt.engine.shared.outcome import Iterate
 from pyomo_snopt.nlp.point import Point
 
 #: Near a solution, the scaled violation and the step's share of each size are at most this.

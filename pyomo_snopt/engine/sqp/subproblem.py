@@ -17,8 +17,8 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import largest, one_norm
 from pyomo_snopt.core.problem import Indices, Vector
-from pyomo_snopt.engine.context import ABOVE_NOISE, FAR_TOO_LONG, Context
 from pyomo_snopt.engine.qp import QP, QPSolution
+from pyomo_snopt.engine.shared.context import ABOVE_NOISE, FAR_TOO_LONG, Context
 from pyomo_snopt.engine.sqp.line_search import Step
 from pyomo_snopt.nlp.point import Point
 

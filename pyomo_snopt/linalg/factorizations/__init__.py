@@ -8,9 +8,9 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from pyomo_snopt.linalg.factorizations.dense import DenseMatrix
 from pyomo_snopt.linalg.factorizations.memory import SMALLER, FactorsTooLarge, require_memory
 from pyomo_snopt.linalg.factorizations.pardiso import PardisoFactors, cores_reserved
+from pyomo_snopt.linalg.factorizations.pattern import Pattern
 from pyomo_snopt.linalg.factorizations.simplicial import SuperLUFactors
 from pyomo_snopt.linalg.factorizations.sparse import SparseMatrix
-from pyomo_snopt.linalg.pattern import Pattern
 
 __all__ = ["DenseMatrix", "FactorsTooLarge", "Matrix", "SparseMatrix", "lease", "matrix_for"]
 

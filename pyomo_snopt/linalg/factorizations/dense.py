@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dsytrf, dsytrs
 
 from pyomo_snopt.core.arrays import largest
 from pyomo_snopt.core.problem import Indices, Vector
-from pyomo_snopt.linalg.pattern import Pattern
+from pyomo_snopt.linalg.factorizations.pattern import Pattern
 
 BLOCK_SIZE = 32
 

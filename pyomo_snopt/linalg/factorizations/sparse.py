@@ -11,8 +11,8 @@ from pyomo_snopt.core.arrays import clip
 from pyomo_snopt.core.problem import Vector
 from pyomo_snopt.core.products import ColumnPattern
 from pyomo_snopt.linalg.factorizations.choice import factors_for
+from pyomo_snopt.linalg.factorizations.pattern import Pattern
 from pyomo_snopt.linalg.factorizations.triangle import Triangle
-from pyomo_snopt.linalg.pattern import Pattern
 
 #: Stands for an infinite diagonal entry, which takes its row and column out of the system.
 REMOVED = 1e100

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_snopt.core.problem import Indices, Vector
-from pyomo_snopt.linalg.pattern import Pattern
+from pyomo_snopt.linalg.factorizations.pattern import Pattern
 
 
 class Factors(Protocol):

@@ -8,10 +8,9 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import largest, longest_within
 from pyomo_snopt.core.problem import Vector
-from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.qp import QP
-from pyomo_snopt.engine.sqp.line_search import Step
+from pyomo_snopt.engine.shared.context import Context
+from pyomo_snopt.engine.shared.outcome import Iterate, Outcome, Status
 from pyomo_snopt.nlp.model import Model
 from pyomo_snopt.nlp.optimality import FAR
 from pyomo_snopt.nlp.point import Point
@@ -125,16 +124,16 @@ def linear_ray(context: Context, point: Point) -> Vector | None:
     return ray if is_open and gradient.dot(ray) < -LEAST_SLOPE else None
 
 
-def follow_ray(context: Context, point: Point, step: Step, qp: QP) -> Step:
+def follow_ray(context: Context, point: Point, reached: Point, qp: QP) -> Point:
     """Go on along a feasible step on which the objective has not curved at all.
 
     Regularization keeps each step finite, so an unbounded problem would otherwise take forever.
     """
-    model, best = context.model, step.point
+    model, best = context.model, reached
     move = best.x - point.x
     slope = float(point.gradient.dot(move))
-    if step.was_cut or not slope < 0 or abs(best.f - point.f - slope) > -STRAIGHT_OBJECTIVE * slope:
-        return step
+    if not slope < 0 or abs(best.f - point.f - slope) > -STRAIGHT_OBJECTIVE * slope:
+        return reached
     room, length = _room(model, point, move, qp.lower, qp.upper), STRIDE
     while length < room and not runs_away(model, best):
         trial = model.evaluate(point.x + length * move)
@@ -145,4 +144,4 @@ def follow_ray(context: Context, point: Point, step: Step, qp: QP) -> Step:
         ):
             break
         best, length = trial, STRIDE * length
-    return Step(best, step.length)
+    return best

@@ -8,9 +8,9 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import largest
 from pyomo_snopt.core.problem import Mask, Vector
-from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.outcome import Iterate
 from pyomo_snopt.engine.qp import QP
+from pyomo_snopt.engine.shared.context import Context
+from pyomo_snopt.engine.shared.outcome import Iterate
 from pyomo_snopt.nlp.point import Point
 
 #: Curvature above minus this share of the Hessian's size may be an error in the multipliers.

@@ -27,8 +27,8 @@ from pyomo_snopt.engine.barrier.iteration import (
     BarrierIteration,
 )
 from pyomo_snopt.engine.barrier.subproblem import FeasibilityProblem
-from pyomo_snopt.engine.context import Context
-from pyomo_snopt.engine.outcome import Iterate, Outcome, Status, unmeasured
+from pyomo_snopt.engine.shared.context import Context
+from pyomo_snopt.engine.shared.outcome import Iterate, Outcome, Status, unmeasured
 from pyomo_snopt.nlp.point import Point
 
 #: The violation is at a minimum when the duality gap, Newton's step and the last cut in mu are each

@@ -9,12 +9,12 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import clip
 from pyomo_snopt.core.problem import Vector
-from pyomo_snopt.engine.context import Context
 from pyomo_snopt.engine.hessians import HessianModel
-from pyomo_snopt.engine.incumbent import Incumbent
-from pyomo_snopt.engine.outcome import Iterate
-from pyomo_snopt.engine.progress import Progress
-from pyomo_snopt.engine.tuning import Tuning
+from pyomo_snopt.engine.shared.context import Context
+from pyomo_snopt.engine.shared.incumbent import Incumbent
+from pyomo_snopt.engine.shared.outcome import Iterate
+from pyomo_snopt.engine.shared.progress import Progress
+from pyomo_snopt.engine.shared.tuning import Tuning
 from pyomo_snopt.linalg import KKT
 from pyomo_snopt.nlp.model import Model
 from pyomo_snopt.nlp.point import Point

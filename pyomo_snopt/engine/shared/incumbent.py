@@ -11,7 +11,7 @@ import numpy as np
 
 from pyomo_snopt.core.arrays import largest
 from pyomo_snopt.core.problem import Vector
-from pyomo_snopt.engine.outcome import Iterate, Outcome
+from pyomo_snopt.engine.shared.outcome import Iterate, Outcome
 
 #: A violation is clearly lower than another at this share of it.
 CLEARLY_CLOSER = 0.5

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import largest, one_norm
+from pyomo_snopt.core.arrays import EPSILON, largest, one_norm
 from pyomo_snopt.core.problem import Indices, Vector
 from pyomo_snopt.core.settings import Settings
-from pyomo_snopt.engine.filter import Merit
-from pyomo_snopt.engine.outcome import Iterate
 from pyomo_snopt.engine.qp import QP, QPSolution, solve_qp
-from pyomo_snopt.engine.stall import StallTest
+from pyomo_snopt.engine.shared.filter import Merit
+from pyomo_snopt.engine.shared.outcome import Iterate
+from pyomo_snopt.engine.shared.stall import StallTest
 from pyomo_snopt.linalg import Curvature
 from pyomo_snopt.linalg.inertia import InertiaCorrection
 from pyomo_snopt.nlp.model import Model
@@ -23,7 +23,7 @@ from pyomo_snopt.nlp.point import Point
 from pyomo_snopt.nlp.scaling.drift import has_drifted
 
 if TYPE_CHECKING:
-    from pyomo_snopt.engine.workspace import Workspace
+    from pyomo_snopt.engine.shared.workspace import Workspace
 
 #: A QP meets its constraints and signs to this share of what the test of optimality allows.
 QP_SHARE = 1e-3
@@ -185,6 +185,16 @@ class Context:
         values, model, margin = point.values, self.model, self.primal_tolerance(point)
         at_lower, at_upper = values <= model.lower + margin, values >= model.upper - margin
         return np.where(at_lower, -1, at_upper).astype(np.int8)
+
+    def landing(self, point: Point, step: Vector, states: Indices) -> Vector:
+        """x + step, with the variables that the QP holds exactly on their bounds."""
+        model, x = self.model, point.x + step
+        held = states[: model.n]
+        if held.any():
+            bound = np.where(held < 0, model.lower[: model.n], model.upper[: model.n])
+            near = np.abs(x - bound) <= 4 * EPSILON * (np.abs(point.x) + np.abs(step))
+            np.copyto(x, bound, where=near & (held != 0))
+        return x
 
     def per_nonlinear_row(self, value: float, otherwise: float) -> Vector:
         result = np.full(self.model.m, otherwise)

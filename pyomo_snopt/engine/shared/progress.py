@@ -10,8 +10,8 @@ import numpy as np
 
 from pyomo_snopt.core.info import Info
 from pyomo_snopt.core.problem import Iteration, PhaseCost
-from pyomo_snopt.engine.incumbent import Incumbent
-from pyomo_snopt.engine.outcome import Iterate
+from pyomo_snopt.engine.shared.incumbent import Incumbent
+from pyomo_snopt.engine.shared.outcome import Iterate
 from pyomo_snopt.nlp.evaluator import Evaluator
 
 #: Work between two major iterations is reported whenever it has taken this many more seconds.

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 
-from pyomo_snopt.engine.outcome import Iterate
+from pyomo_snopt.engine.shared.outcome import Iterate
 from pyomo_snopt.linalg import KKT
 
 LONG_STEP = 0.8

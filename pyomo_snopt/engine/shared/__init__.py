@@ -1,0 +1,1 @@
+"""What the methods share: their state, their measures of progress, and their constants."""

@@ -81,7 +81,10 @@ def _room(model: Model, point: Point, move: Vector, lower: Vector, upper: Vector
 
 def may_be_unbounded(iterate: Iterate) -> bool:
     model, point = iterate.model, iterate.point
-    return (iterate.is_feasible and model.conditions.is_far(point)) or runs_away(model, point)
+    # A barrier also drives variables far along rays that cost nothing.
+    has_fallen = point.f < -model.conditions.scales.objective_size
+    is_far = iterate.is_feasible and has_fallen and model.conditions.is_far(point)
+    return is_far or runs_away(model, point)
 
 
 def runs_away(model: Model, point: Point) -> bool:

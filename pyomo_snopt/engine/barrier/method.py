@@ -23,7 +23,7 @@ from pyomo_snopt.engine.barrier.subproblem import BarrierProblem
 from pyomo_snopt.engine.shared.context import Context
 from pyomo_snopt.engine.shared.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.shared.rays import may_be_unbounded
-from pyomo_snopt.engine.shared.regularization import FlatnessWatch
+from pyomo_snopt.engine.shared.regularization import RegularizationWatch
 from pyomo_snopt.nlp.point import Point
 
 #: Each z starts at one, or at less if t z would be more than this.
@@ -35,9 +35,9 @@ CLOSED_GAP = 10.0
 class Barrier:
     def __init__(self, context: Context, point: Point) -> None:
         keeps_linear_rows = context.model.evaluator.keeps_linear_rows
-        self._restoration, self._flatness = (
+        self._restoration, self._watch = (
             Restoration(keeps_linear_rows),
-            FlatnessWatch(context.kkt),
+            RegularizationWatch(context.kkt),
         )
         self._least_gap, self._slow_steps = math.inf, 0
         context.progress.begin("Barrier method")
@@ -73,7 +73,8 @@ class Barrier:
         if may_be_unbounded(iterate):
             return Outcome(Status.HANDS_OVER if iterate.is_feasible else Status.STALLED, iterate)
         if iterate.is_feasible and self._gap_is_within(CLOSED_GAP**2, iterate):
-            self._flatness.check(iterate, state.length, error)
+            self._watch.check_variables(iterate, state.length, error)
+        self._watch.check_rows(iterate, state.length)
         mu.raise_if_blocked()
         if mu.soften_if_diverging():
             multipliers = context.model.multipliers(state.current.point, state.y)

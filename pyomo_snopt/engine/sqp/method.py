@@ -23,7 +23,7 @@ from pyomo_snopt.engine.qp import QP, QPSolution
 from pyomo_snopt.engine.shared.filter import Filter
 from pyomo_snopt.engine.shared.outcome import Iterate, Outcome, Status
 from pyomo_snopt.engine.shared.rays import Unboundedness, follow_ray
-from pyomo_snopt.engine.shared.regularization import FlatnessWatch
+from pyomo_snopt.engine.shared.regularization import RegularizationWatch
 from pyomo_snopt.engine.sqp import saddles
 from pyomo_snopt.engine.sqp.convergence import Convergence
 from pyomo_snopt.engine.sqp.line_search import Step, merit, search
@@ -59,7 +59,7 @@ class SQP:
         self._subproblems = Subproblems(context, state.point, state.y, state.is_warm)
         self._convergence = Convergence(context)
         self._unboundedness = Unboundedness(context)
-        self._flatness = FlatnessWatch(context.kkt)
+        self._watch = RegularizationWatch(context.kkt)
         self._stall.restart()
 
     def run(self) -> Outcome:
@@ -78,7 +78,7 @@ class SQP:
         if iterate.residual < SHARPEN_BELOW[was_cut_hard] and self._sharpen():
             return None
         context.progress.record(iterate, self._length)
-        self._flatness.check(iterate, self._length, iterate.optimality)
+        self._watch.check_variables(iterate, self._length, iterate.optimality)
 
         is_damped = bool(self._subproblems.damping)
         if convergence.has_converged(iterate, solution, self._is_first, is_damped):

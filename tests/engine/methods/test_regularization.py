@@ -1,6 +1,9 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
+from pyomo_snopt.engine.shared.regularization import RegularizationWatch
 from tests.engine.helpers import Case, loaded_kkt
 
 
@@ -25,3 +28,20 @@ def test_a_long_flat_edge_is_followed_to_its_end(force_factors):
     assert solution.info == 1
     assert solution.major_iterations < 40
     assert case.x[1] == pytest.approx(1e9)
+
+
+@pytest.mark.parametrize(
+    ("violations", "length", "is_stuck"),
+    [
+        ([1e-5, 2e-5], 1.0, True),
+        ([1e-5, 2e-5], 0.1, False),
+        ([1e-4, 1e-5], 1.0, False),
+        ([1e-1, 2e-1], 1.0, False),
+    ],
+)
+def test_only_long_steps_that_leave_a_small_violation_lower_it(violations, length, is_stuck):
+    kkt = loaded_kkt(np.eye(2), np.eye(2))
+    watch = RegularizationWatch(kkt)
+    for violation in violations:
+        watch.check_rows(SimpleNamespace(feasibility=violation, is_feasible=False), length)
+    assert kkt.regularize_rows_less() != is_stuck

@@ -88,10 +88,7 @@ class Model:
         n, ratio, weight = self.n, self.scale / other.scale, self.weight / other.weight
         adopted = self.point(point.x * ratio[:n], point.f * weight, point.c * ratio[n:])
         adopted.gradient = point.gradient * weight / ratio[:n]
-        entry_ratios = self.evaluator.structure.entry_ratios(ratio)
-        adopted.jacobian = point.jacobian * entry_ratios
-        if point.errors is not None:
-            adopted.errors = point.errors[0] * weight / ratio[:n], point.errors[1] * entry_ratios
+        adopted.jacobian = point.jacobian * self.evaluator.structure.entry_ratios(ratio)
         return adopted
 
     def adopt_multipliers(self, y: Vector, other: Model) -> Vector:
@@ -157,7 +154,6 @@ class Model:
                 return False
             gradient[: len(sample.gObj)] += sample.gObj * self._gradient_scale
             jacobian[self._slots] = sample.gCon * self._slot_scale
-            point.errors = self._scaled_errors(self.problem.functions.derivative_errors(sample.x))
         point.gradient, point.jacobian, point.row_sizes = gradient, jacobian, None
         return True
 
@@ -237,14 +233,6 @@ class Model:
 
     def user_objective(self, point: Point) -> float:
         return point.f / self.weight + self.problem.ObjAdd
-
-    def _scaled_errors(self, errors: tuple[Vector, Vector] | None) -> tuple[Vector, Vector] | None:
-        if errors is None:
-            return None
-        of_gradient, of_jacobian = np.zeros(self.n), np.zeros(len(self.rows))
-        of_gradient[: len(errors[0])] = np.abs(errors[0] * self._gradient_scale)
-        of_jacobian[self._slots] = errors[1] * self._slot_scale
-        return of_gradient, of_jacobian
 
     def _changes_by_secants(
         self, point: Point, y: Vector, sizes: Vector, is_decisive: bool

@@ -36,8 +36,6 @@ class Point:
     violation: float
     gradient: Vector = field(default_factory=lambda: _NOT_YET)
     jacobian: Vector = field(default_factory=lambda: _NOT_YET)
-    #: How far off the gradient and the Jacobian may be, if they come from differences.
-    errors: tuple[Vector, Vector] | None = None
     row_sizes: RowSizes | None = None
 
     @property

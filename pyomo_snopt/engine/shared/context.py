@@ -166,7 +166,7 @@ class Context:
         x = np.abs(point.x)
         sizes = np.minimum(np.maximum(x, VANISHED * scales.sizes), scales.units[: len(x)])
         tolerance = self.settings.minor_feasibility_tolerance
-        allowed = np.concatenate((tolerance * sizes, conditions.tolerances * rows.strictest))
+        allowed = np.concatenate((tolerance * sizes, conditions.allowed_misses(point)))
         return QP_SHARE * allowed + UNCANCELLED * QP_ROUNDING * np.concatenate(
             (x, rows.terms + np.abs(point.c))
         )

@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_snopt
+from pyomo_snopt.plugin.diagnosis.remedies import RemedySearch
 
 
 @pytest.fixture
@@ -35,3 +36,10 @@ def warnings_logged():
     logging.getLogger("pyomo").addHandler(handler)
     yield messages
     logging.getLogger("pyomo").removeHandler(handler)
+
+
+@pytest.fixture
+def further_solves(monkeypatch):
+    solves, solve = [], RemedySearch._solve
+    monkeypatch.setattr(RemedySearch, "_solve", lambda *given: solves.append(1) or solve(*given))
+    return solves

@@ -97,3 +97,14 @@ def raising(exception, calls):
     m.square = pyo.ExternalFunction(function=square, gradient=lambda args, fixed: [2 * args[0]])
     m.cost.expr = 100 * (m.y - m.x**2) ** 2 + m.square(1 - m.x)
     return m
+
+
+def heater(hottest=400):
+    """The duties need 380, 390, ..., 420 degrees, and nothing else can give way."""
+    m = pyo.ConcreteModel()
+    m.temperature = pyo.Var(range(5), bounds=(280, hottest), initialize=300)
+    m.duty = pyo.Constraint(
+        range(5), rule=lambda m, i: (m.temperature[i] / 100) ** 4 == (3.8 + 0.1 * i) ** 4
+    )
+    m.cost = pyo.Objective(expr=sum(pyo.log(t) for t in m.temperature.values()))
+    return m

@@ -6,31 +6,11 @@ import pickle
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
-from pyomo.version import version_info
 
 from pyomo_snopt.plugin.diagnosis.findings import Remedy
-from pyomo_snopt.plugin.diagnosis.remedies import RemedySearch
 from tests.benchmarks import culprits
 from tests.plugin import models
-from tests.plugin.models import close
-
-
-@pytest.fixture
-def further_solves(monkeypatch):
-    solves, solve = [], RemedySearch._solve
-    monkeypatch.setattr(RemedySearch, "_solve", lambda *given: solves.append(1) or solve(*given))
-    return solves
-
-
-def heater(hottest=400):
-    """The duties need 380, 390, ..., 420 degrees, and nothing else can give way."""
-    m = pyo.ConcreteModel()
-    m.temperature = pyo.Var(range(5), bounds=(280, hottest), initialize=300)
-    m.duty = pyo.Constraint(
-        range(5), rule=lambda m, i: (m.temperature[i] / 100) ** 4 == (3.8 + 0.1 * i) ** 4
-    )
-    m.cost = pyo.Objective(expr=sum(pyo.log(t) for t in m.temperature.values()))
-    return m
+from tests.plugin.models import close, heater
 
 
 def test_the_first_line_names_the_bound_and_the_amount_that_would_do(solver):
@@ -164,14 +144,3 @@ def test_the_benchmark_finds_a_tightened_limit(monkeypatch):
     monkeypatch.setattr(culprits, "MODELS", {"reservoirs": lambda: culprits.reservoirs(3)})
     for _, culprit, lines, _ in culprits.trials(seed=0, count=3):
         assert any(culprits.is_named(culprit, line) for line in lines)
-
-
-@pytest.mark.skipif(version_info[:3] < (6, 10, 1), reason="needs the newer interface")
-def test_the_newer_interface_waits_to_be_asked_too(backend_environment, further_solves):
-    from pyomo.contrib.solver.common.factory import SolverFactory
-
-    results = SolverFactory("snopt").solve(
-        heater(), load_solutions=False, raise_exception_on_nonoptimal_result=False
-    )
-    assert not further_solves
-    assert "would need 420" in str(results.extra_info.diagnosis)

@@ -106,3 +106,9 @@ def test_a_callback_is_a_keyword_and_a_setting(backend):
     seen = []
     solver.config.callback = seen.append
     assert solver.solve(m).extra_info.major_iterations == seen[-1].major
+
+
+def test_the_amounts_of_remedies_wait_to_be_asked_for(solver, further_solves):
+    results = solver.solve(models.heater(), load_solutions=False, **LENIENT)
+    assert not further_solves
+    assert "would need 420" in str(results.extra_info.diagnosis)

@@ -26,11 +26,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_snopt.core.arrays import clip, max_at, sum_at, unequal
+from pyomo_snopt.core.arrays import EPSILON, clip, max_at, sum_at, unequal
 from pyomo_snopt.core.problem import Indices, Mask, Vector
 
 #: The band reaches this factor above and below the range.
 BAND = 10.0
+#: The most that a discretization's steps are taken to inflate a size by.
+FINEST_GRID = 1e3
 #: Each wave and each pass is one product with the Jacobian.
 WAVES, BALANCING_PASSES = 8, 10
 #: Keeps every scaled number far from overflow.
@@ -74,7 +76,7 @@ def variable_sizes(evidence: Evidence) -> Vector:
     if not given.all() and terms.keep_only_starved_rows(sizes):
         ranges = np.maximum(ranges, _spread(terms, given, limit))
     ranges = np.where(np.isfinite(ranges), ranges, sizes)
-    least = ranges / BAND
+    least = terms.discounted(ranges / BAND)
     if evidence.hessian is None:
         # A slope that is small by accident gives a huge range, and only curvature would show it.
         nonlinear = slice(evidence.nonlinear_columns)
@@ -97,9 +99,10 @@ class _Terms:
         n = self.n = len(evidence.gradient)
         m = len(evidence.values) - n
         slopes = np.abs(np.concatenate((evidence.jacobian, evidence.gradient)))
-        used = slopes.nonzero()[0]
-        self.slopes = slopes[used]
-        self.rows = np.concatenate((evidence.rows, np.full(n, m)))[used]
+        rows = np.concatenate((evidence.rows, np.full(n, m)))
+        # The tail of an exponential says nothing of sizes, and would upset every geometric mean.
+        used = (slopes > EPSILON * max_at(rows, slopes, m + 1)[rows]).nonzero()[0]
+        self.slopes, self.rows = slopes[used], rows[used]
         self.columns = np.concatenate((evidence.columns, np.arange(n)))[used]
         c, lower, upper = evidence.values[n:], evidence.lower[n:], evidence.upper[n:]
         nearest = np.where(c - lower < upper - c, lower, upper)
@@ -109,6 +112,15 @@ class _Terms:
         self.constants = np.append(constants, abs(evidence.objective)) / counts
         #: An inequality that holds, or the objective, may be far larger than its terms need be.
         self.is_loose = np.append((lower < c) & (c < upper) & (constants > 0), True)
+        data = np.abs(np.concatenate((evidence.values[:n], evidence.lower, evidence.upper)))
+        self._largest_datum = max(data[data < np.inf].max(initial=1.0), constants.max(initial=1.0))
+
+    def discounted(self, sizes: Vector) -> Vector:
+        """A size beyond every start value, bound and constant may be a grid's doing.
+
+        In  x[k+1] = x[k] + h v[k],  v looks 1 / h times as large as x, and the rate of v larger again.
+        """
+        return clip(np.full(len(sizes), self._largest_datum), sizes / FINEST_GRID, sizes)
 
     def row_sizes(self, sizes: Vector) -> Vector:
         largest_terms = max_at(self.rows, self.slopes * sizes[self.columns], len(self.constants))
@@ -185,7 +197,8 @@ def _spread(terms: _Terms, sizes: Vector, limit: Vector) -> Vector:
             reached = unknown & np.isfinite(limit)
         if not reached.any():
             break
-        sizes[reached] = np.minimum(terms.mean_ranges(sizes, ranges), limit)[reached]
+        found = terms.discounted(terms.mean_ranges(sizes, ranges))
+        sizes[reached] = np.minimum(found, limit)[reached]
     unknown = sizes == 0
     if unknown.any():
         sizes[unknown] = np.minimum(terms.balanced(sizes, unknown)[0], limit)[unknown]

@@ -31,6 +31,7 @@ from pyomo_snopt.engine.shared.workspace import Workspace
 from pyomo_snopt.engine.sqp import starting
 from pyomo_snopt.engine.sqp.method import SQP
 from pyomo_snopt.engine.starts import CannotStart, Starts
+from pyomo_snopt.nlp.optimality import VANISHED
 from pyomo_snopt.nlp.point import Point
 from pyomo_snopt.nlp.scaling.first_sizes import first_sizes
 
@@ -151,7 +152,11 @@ class Path:
             self._progress.announce("from a better point that was passed")
             return self._better(optimum, self._guarded(lambda: self._sqp(workspace.point_of(best))))
         may_look = self._tuning.second_look and self._is_cold and not self._is_user_code
-        if not may_look or self._progress.majors_left <= 1:
+        # On a large model it pays only where the objective is zero, as when nothing flows.
+        point, model = optimum.iterate.point, optimum.iterate.model
+        is_zero = abs(point.f) <= VANISHED * model.conditions.scales.objective_size
+        is_worthwhile = is_zero or model.n <= self._tuning.few_variables
+        if not (may_look and is_worthwhile) or self._progress.majors_left <= 1:
             return optimum
         moved = moved_off_degeneracy(workspace, optimum.iterate)
         if moved is None:

@@ -121,6 +121,7 @@ class Barrier:
             return None
         if iterate.is_feasible or iterate.residual <= context.tuning.nearly_feasible**2:
             return Outcome(Status.HANDS_OVER, iterate)
+        runs = restoration.runs
         outcome = restoration.run(context, iterate.point, state)
         if outcome.status is not Status.HANDS_OVER:
             return outcome
@@ -136,6 +137,7 @@ class Barrier:
         self._go_on(BarrierIteration(context, problem, current, y, z), restored.length)
         if context.is_outgrown(current.point):
             self._rescale()
+            self._mu.is_jammed = restoration.runs == runs  # it broke off only to be rescaled
         return None
 
     def _rescale(self) -> None:

@@ -22,7 +22,8 @@ from pyomo_snopt.engine.shared.stall import StallTest
 
 #: The barrier problem is solved when its error is below this multiple of mu (kappa_epsilon).
 SUBPROBLEM_ERROR = 10.0
-#: Near a saddle the error is small too, so mu waits this many iterations for convexity.
+#: While the iterates leave a saddle, the error is small but does not fall. Then mu waits this many
+#: iterations for convexity.
 CONVEXITY_WAIT = 10
 #: Elastic rows may miss by this multiple of mu.
 MISS_PER_MU = 0.03
@@ -36,7 +37,7 @@ class MuControl:
     def __init__(self, state: BarrierIteration) -> None:
         self._state, self._tuning = state, state.context.tuning
         self._iterations_at_mu, self._first_violation = 0, state.current.merit.violation
-        self._cuts = StallTest(IDLE_CUTS)
+        self._cuts, self._last_error = StallTest(IDLE_CUTS), 0.0
         self._may_raise, self._last_mu, self._raised_at = True, 0.0, math.inf
         #: Whether only restoration can help.
         self.is_jammed = False
@@ -50,8 +51,9 @@ class MuControl:
                 self.is_jammed = self._cuts.has_stalled(miss)
                 state.set_softness(share * problem.softness)
             return True
+        is_converging, self._last_error = error <= 0.5 * self._last_error, error
         is_waiting = state.context.inertia.delta and self._iterations_at_mu < CONVEXITY_WAIT
-        if is_waiting or not state.length:
+        if (is_waiting and not is_converging) or not state.length:
             return True
         # Rounding in the residuals must not keep mu from falling.
         tolerance = AIM * state.context.settings.major_optimality_tolerance

@@ -104,18 +104,25 @@ class Restoration:
         return self.state
 
     def _has_converged(self, has_moved: bool) -> bool:
-        """If not, lower mu once the step was long or promised less than the duality gap."""
-        state, problem = self.state, self.state.problem
+        """If not, adjust mu. It falls once a step is long or promises less than the duality gap."""
+        state, problem, tuning = self.state, self.state.problem, self.state.context.tuning
         r, residual = state.current.r, largest(state.current.residual * problem.elastic_rows)
-        is_short = state.length < state.context.tuning.jammed_step
+        is_short = state.length < tuning.jammed_step
         if (is_short or not has_moved) and residual > CONVERGED * largest(r):
             state.current = problem.absorb_residual(state.current)
             state.y = np.where(problem.elastic_rows, -state.current.r / problem.penalty, state.y)
             state.filter.clear()
             return False
         cost = float(r.dot(r)) / (2 * problem.penalty)
-        gap, least = problem.mu * max(len(state.z), 1), CONVERGED * cost
-        promise = abs(state.slope) + state.worth_per_bound() * max(len(state.z), 1)
+        sides = max(len(state.z), 1)
+        gap, least = problem.mu * sides, CONVERGED * cost
+        promise = abs(state.slope) + state.worth_per_bound() * sides
+        if 0 < state.room < tuning.blocked_step:
+            # With a gap far below what the step promises, the iterates would crawl along bounds.
+            raised = min(0.5 * min(promise, cost) / sides, 10 * problem.mu)
+            if raised >= 2 * problem.mu:
+                state.set_mu(raised)
+                return False
         is_solved = not has_moved or promise <= max(gap, least)
         x = state.current.point.x
         has_settled = largest((x - self._x) / np.maximum(np.abs(x), 1.0)) <= CONVERGED**0.5
@@ -130,7 +137,7 @@ class Restoration:
         if is_solved or (state.length >= FAIR_STEP and residual <= largest(r) and gap > least):
             self._costs.append(cost)
             self._x, self._iterations_at_mu = x, 0
-            state.set_mu(state.context.tuning.mu_share * problem.mu)
+            state.set_mu(tuning.mu_share * problem.mu)
         return False
 
     def _end(self, iterate: Iterate, has_stalled: bool) -> Outcome:

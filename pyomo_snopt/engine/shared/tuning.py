@@ -46,6 +46,8 @@ class Tuning:
     small_model: int = 2000
     #: A second look at an optimum gets this share of that work and `least_work`.
     second_look_share: float = 0.15
+    #: With more variables than this, only an objective of zero gets that look.
+    few_variables: int = 30
 
     #: A solved barrier problem leaves this share of mu, or of the softness of elastic rows.
     mu_share: float = 0.2
@@ -58,7 +60,7 @@ class Tuning:
     diverging: float = 3.0
     first_softness: float = 1e-4
     #: Near a solution, so many barrier steps may fail to halve the gap before SQP takes over.
-    slow_steps: int = 5
+    slow_steps: int = 10
 
     #: A restoration leaves this share of the misses.
     restored_share: float = 0.01

@@ -41,12 +41,12 @@ DENSE_FLAT, DENSE_FLAT_REFERENCE, DENSE_DEPENDENT = 1e-14, 1e-12, 1e-12
 WEAK_PIVOT, PIVOT_ROUNDING = 1e3, 1e-15
 #: Spoiled factors multiply the regularization by this, up to the limit. It then decays.
 REGULARIZATION_GROWTH, MOST_REGULARIZATION, REGULARIZATION_DECAY = 10.0, 1e4, 0.7
-#: Rows that are only nearly dependent get this share of theirs, which then grows back by degrees.
-LEAST_ROW_SHARE, SHARE_GROWTH = 1e-2, 1.3
-#: Meanwhile solves are refined to this accuracy, or for as long as that gains.
+#: Where it holds the steps back, a share of it is left at a time, which then grows back by degrees.
+SHARE_CUT, SHARE_GROWTH = 1e-2, 1.3
+#: The least shares of the rows' and of the variables'.
+LEAST_ROW_SHARE, LEAST_FLAT_SHARE = 1e-5, 1e-8
+#: While the rows' is cut, solves are refined to this accuracy, or for as long as that gains.
 UTMOST = 1e-13
-#: The variables' share is cut by this factor at a time, down to the second figure.
-FLAT_CUT, LEAST_FLAT_SHARE = 1e-2, 1e-8
 #: As the accuracy of a solve, this asks for no refinement at all.
 ROUGH = math.inf
 #: Curvature below this share of the largest counts as none.
@@ -198,6 +198,8 @@ class KKT:
         """Answer factors that rounding has spoiled; return False once that cannot be the cause."""
         if self._regularization_factor >= MOST_REGULARIZATION:
             return False
+        if self._row_share < SHARE_CUT:
+            self._row_share *= REGULARIZATION_GROWTH
         self._regularization_factor *= REGULARIZATION_GROWTH
         return True
 
@@ -208,12 +210,12 @@ class KKT:
         it holds back the large change that they need, by more than refinement can make up.
         Return whether it has fallen much.
         """
-        before, self._row_share = self._row_share, LEAST_ROW_SHARE
-        return before > REGULARIZATION_GROWTH * LEAST_ROW_SHARE
+        before, self._row_share = self._row_share, max(SHARE_CUT * self._row_share, LEAST_ROW_SHARE)
+        return before > REGULARIZATION_GROWTH * self._row_share
 
     def regularize_variables_less(self) -> None:
         """Answer steps that crawl along a flat direction, as the proximal term lets them."""
-        self.flat_share = max(FLAT_CUT * self.flat_share, LEAST_FLAT_SHARE)
+        self.flat_share = max(SHARE_CUT * self.flat_share, LEAST_FLAT_SHARE)
 
     def solve(self, rhs: Vector, accuracy: float = ACCURACY) -> Vector:
         """Solve with the last factors, to a relative residual of `accuracy` if possible."""

@@ -134,7 +134,12 @@ class Path:
         return self._sqp(point) if self._barrier_has_led else self._barrier(point)
 
     def _moved(self) -> Outcome:
-        """If the estimated sizes have misled the methods so far, this run does without them."""
+        """A run that does without the estimated sizes, and puts the linear rows first.
+
+        Many minima of the violation exist only because the linear rows give way. As in SNOPT's
+        elastic mode, here the nonlinear ones must.
+        """
+        self._workspace.linear_weight = self._tuning.linear_weight
         point = self._starts.moved(0.1 if self._is_user_code else 1.0)
         self._progress.announce("from a moved start")
         method = self._barrier if self._barrier_has_led else self._sqp

@@ -102,11 +102,11 @@ class Starts:
     def _nudged(self, x: Vector, share: float) -> Vector:
         """A random point nearby and off the bounds; the same ones come in every run."""
         sizes = np.maximum(self._workspace.sizes, np.abs(x))
-        if share >= 1:  # anywhere between bounds that are not too far apart to mean something
+        if share >= 1:  # in the middle half of bounds that are near enough to mean something
             lower, upper = self._model.lower[: len(x)], self._model.upper[: len(x)]
             is_boxed = upper - lower <= WIDEST_BOX * sizes
             x = np.where(is_boxed, 0.5 * (lower + upper), x)
-            sizes = np.where(is_boxed, 0.5 * (upper - lower), sizes)
+            sizes = np.where(is_boxed, 0.25 * (upper - lower), sizes)
         moves = share * sizes * self._random.uniform(-1, 1, len(x))
         return self._inside(x + moves, min(share, 0.1))
 

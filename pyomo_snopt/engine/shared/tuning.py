@@ -44,6 +44,8 @@ class Tuning:
     least_work: int = 600
     #: That allowance shrinks in proportion on a model with more variables and rows than this.
     small_model: int = 2000
+    #: The weight of the linear rows in the run from a moved start.
+    linear_weight: float = 2.0**10
     #: A second look at an optimum gets this share of that work and `least_work`.
     second_look_share: float = 0.15
     #: With more variables than this, only an objective of zero gets that look.

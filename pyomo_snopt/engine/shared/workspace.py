@@ -43,6 +43,8 @@ class Workspace:
         #: The objective may have led to a minimum of the violation, so a second opinion omits it.
         #: A learned Hessian cannot, since it does not keep the objective's part apart.
         self.restores_with_objective = True
+        #: How much more a linear row's violation counts in the barrier method than another's.
+        self.linear_weight = 1.0
         self._scaled_at: WeakKeyDictionary[Model, Point] = WeakKeyDictionary()
         is_bounded = np.isfinite(model.lower) | np.isfinite(model.upper)
         self.inequalities = int(np.count_nonzero(is_bounded & (model.lower < model.upper)))
@@ -65,7 +67,8 @@ class Workspace:
         model = self.model
         if model.settings.scale:
             sizes = np.maximum(self.sizes, np.abs(point.x)) if sizes is None else sizes
-            scaled = factors.scaled(model, point, sizes, self.inequalities * for_barrier)
+            weights = (self.inequalities, self.linear_weight) if for_barrier else ()
+            scaled = factors.scaled(model, point, sizes, *weights)
         else:
             scaled = model.rescaled(np.ones(len(model.scale)), 1.0)
         first = self._scaled_at[scaled] = scaled.adopt(point, model)

@@ -28,6 +28,8 @@ NEAR_ZERO, PROBE = 1e-3, 0.1
 NARROWEST = 1e-3
 #: Derivatives below this are none.
 NO_SLOPE = 1e-100
+#: One that overflows when it is scaled counts as this, so that no factor is zero.
+STEEPEST = 1e300
 #: A row whose derivatives are below this share of its violation is scaled by the violation.
 FLAT_ROW = 1e-2
 #: Near a minimum the slope vanishes, so it counts as this share of the curvature at least.
@@ -94,10 +96,13 @@ def calibrate(model: Model, point: Point, sizes: Vector) -> None:
         model.differentiate(point)
 
 
-def scaled(model: Model, point: Point, sizes: Vector, barriers: int = 0) -> Model:
+def scaled(
+    model: Model, point: Point, sizes: Vector, barriers: int = 0, linear_weight: float = 1.0
+) -> Model:
     """Scale a model further, by the derivatives at `point`.
 
     An objective of a few variables is raised until it counts beside this many `barriers`.
+    The linear rows are multiplied by `linear_weight` as well, a power of two.
     """
     width = (model.upper - model.lower)[: model.n]
     sizes = np.where(width > 0, clip(BAND * width, NARROWEST * sizes, sizes), sizes)
@@ -119,7 +124,9 @@ def scaled(model: Model, point: Point, sizes: Vector, barriers: int = 0) -> Mode
     if barriers and slopes.any():
         wanted = SLOPE_PER_BARRIER * barriers / (weight * slopes.sum())
         weight *= power_of_two(clip(wanted, 1.0, MOST_RAISE))
-    return model.rescaled(np.concatenate((columns, _into_range(norms, ROW_RANGE))), float(weight))
+    rows = _into_range(norms, ROW_RANGE)
+    rows[model.nonlinear_rows :] *= linear_weight
+    return model.rescaled(np.concatenate((columns, rows)), float(weight))
 
 
 def _typical_derivatives(model: Model, point: Point, sizes: Vector) -> tuple[Vector, Vector]:
@@ -139,5 +146,5 @@ def _typical_derivatives(model: Model, point: Point, sizes: Vector) -> tuple[Vec
 
 
 def _into_range(norms: Vector, limits: tuple[float, float]) -> Vector:
-    norms = np.where(norms > NO_SLOPE, norms, 1.0)
+    norms = np.where(norms > NO_SLOPE, np.minimum(norms, STEEPEST), 1.0)
     return power_of_two(clip(norms, *limits) / norms)

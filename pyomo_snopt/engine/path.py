@@ -16,7 +16,7 @@ fail far from its start, so it is spared the moved start and the look at a degen
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -44,10 +44,8 @@ class Path:
         self._workspace, self._starts, self._start = workspace, starts, start
         self._progress, self._incumbent = workspace.progress, workspace.incumbent
         self._tuning, self._model = workspace.tuning, workspace.model
-        self._is_cold, self._is_user_code = (
-            start.kind == "cold",
-            self._model.evaluator.calls_user_code,
-        )
+        self._is_cold = start.kind == "cold"
+        self._is_user_code = self._model.evaluator.calls_user_code
         self._barrier_has_led = False
 
     def solve(self) -> Outcome:
@@ -56,18 +54,9 @@ class Path:
         work, size = progress.work, self._model.n + self._model.m
         least_work = tuning.least_work * tuning.small_model / max(size, tuning.small_model)
         progress.budget = work + tuning.budget * work + least_work
-        is_minimum = self._is_minimum(outcome)
-        # After a warm start, the barrier method is itself a fresh opinion.
-        wants_other = not (is_minimum and (self._is_cold or self._is_user_code))
-        if self._is_user_code and outcome.iterate.is_feasible:
-            wants_other = outcome.iterate.residual > tuning.nearly_feasible  # else it is noise
-        if not _is_settled(outcome) and wants_other and tuning.other_method:
-            outcome = self._better(outcome, self._guarded(self._other))
-        may_move = (self._is_cold or not is_minimum) and (
-            not self._is_user_code or self._is_trapped()
-        )
-        if not _is_settled(outcome) and may_move and tuning.moved_start:
-            outcome = self._better(outcome, self._guarded(self._moved))
+        for method in self._second_opinions(outcome):
+            if not _is_settled(outcome):
+                outcome = self._better(outcome, self._guarded(method))
         if outcome.status is Status.OPTIMAL:
             progress.budget = progress.work + tuning.second_look_share * (work + least_work)
             return self._second_look(outcome)
@@ -75,6 +64,19 @@ class Path:
             return outcome
         status = Status.INFEASIBLE if self._is_minimum(outcome) else Status.STALLED
         return Outcome(status, incumbent.better_of(outcome.iterate))
+
+    def _second_opinions(self, first: Outcome) -> Iterator[Callable[[], Outcome]]:
+        """What may follow the main method. A minimum of the violation gets one of the two."""
+        is_minimum, iterate = self._is_minimum(first), first.iterate
+        # After a warm start, the barrier method is itself a fresh opinion.
+        wants_other = not (is_minimum and (self._is_cold or self._is_user_code))
+        if self._is_user_code and iterate.is_feasible:
+            wants_other = iterate.residual > self._tuning.nearly_feasible  # else it is noise
+        if wants_other and self._tuning.other_method:
+            yield self._other
+        may_move = not self._is_user_code or self._is_trapped()
+        if may_move and (self._is_cold or not is_minimum) and self._tuning.moved_start:
+            yield self._moved
 
     def _main(self) -> Outcome:
         workspace, first = self._workspace, self._starts.first
@@ -97,10 +99,14 @@ class Path:
         self._barrier_has_led = True
         return self._barrier(first)
 
-    def _barrier(self, point: Point, sizes: Vector | None = None) -> Outcome:
+    def _barrier(
+        self, point: Point, sizes: Vector | None = None, restores_first: bool = False
+    ) -> Outcome:
         sizes = self._starts.sizes_for_barrier(point) if sizes is None else sizes
-        inside = self._starts.interior(point, sizes)
-        return self._finished(Barrier(*self._workspace.scaled_at(inside, sizes, True)).run())
+        context, inside = self._workspace.scaled_at(
+            self._starts.interior(point, sizes), sizes, True
+        )
+        return self._finished(Barrier(context, inside, restores_first).run())
 
     def _sqp(self, point: Point, sizes: Vector | None = None) -> Outcome:
         point = self._starts.on_linear_rows(point)
@@ -142,8 +148,11 @@ class Path:
         self._workspace.linear_weight = self._tuning.linear_weight
         point = self._starts.moved(0.1 if self._is_user_code else 1.0)
         self._progress.announce("from a moved start")
-        method = self._barrier if self._barrier_has_led else self._sqp
-        return method(point, np.maximum(np.abs(point.x), 1.0))
+        sizes = np.maximum(np.abs(point.x), 1.0)
+        if not self._barrier_has_led:
+            return self._sqp(point, sizes)
+        is_infeasible = bool(point.violation) and not self._incumbent.is_feasible
+        return self._barrier(point, sizes, restores_first=is_infeasible)
 
     def _simulated(self) -> Point | None:
         may_try = self._tuning.simulation and self._model.nonlinear_rows and not self._is_user_code

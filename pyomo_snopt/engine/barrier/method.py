@@ -33,12 +33,10 @@ CLOSED_GAP = 10.0
 
 
 class Barrier:
-    def __init__(self, context: Context, point: Point) -> None:
+    def __init__(self, context: Context, point: Point, restores_first: bool = False) -> None:
         keeps_linear_rows = context.model.evaluator.keeps_linear_rows
-        self._restoration, self._watch = (
-            Restoration(keeps_linear_rows),
-            RegularizationWatch(context.kkt),
-        )
+        self._restoration = Restoration(keeps_linear_rows)
+        self._watch = RegularizationWatch(context.kkt)
         self._least_gap, self._slow_steps = math.inf, 0
         context.progress.begin("Barrier method")
         problem = BarrierProblem(context, point, keeps_linear_rows)
@@ -46,6 +44,7 @@ class Barrier:
         z = np.minimum(LARGEST_FIRST_PRODUCT / current.slacks, 1.0)
         y = first_multipliers(context, problem, point, z)
         self._go_on(BarrierIteration(context, problem, current, y, z), 0.0)
+        self._mu.is_jammed = restores_first
 
     def _go_on(self, state: BarrierIteration, length: float) -> None:
         self._state, state.length = state, length

@@ -31,8 +31,6 @@ from pyomo_snopt.core.problem import Indices, Mask, Vector
 
 #: The band reaches this factor above and below the range.
 BAND = 10.0
-#: The most that a discretization's steps are taken to inflate a size by.
-FINEST_GRID = 1e3
 #: Each wave and each pass is one product with the Jacobian.
 WAVES, BALANCING_PASSES = 8, 10
 #: Keeps every scaled number far from overflow.
@@ -118,9 +116,11 @@ class _Terms:
     def discounted(self, sizes: Vector) -> Vector:
         """A size beyond every start value, bound and constant may be a grid's doing.
 
-        In  x[k+1] = x[k] + h v[k],  v looks 1 / h times as large as x, and the rate of v larger again.
+        In  x[k+1] = x[k] + h v[k],  v looks 1 / h times as large as x, and its own rate larger
+        again. There are at least 1 / h such rows, and the band absorbs part of that factor.
         """
-        return clip(np.full(len(sizes), self._largest_datum), sizes / FINEST_GRID, sizes)
+        factor = max(len(self.constants) / BAND, 1.0)
+        return clip(np.full(len(sizes), self._largest_datum), sizes / factor, sizes)
 
     def row_sizes(self, sizes: Vector) -> Vector:
         largest_terms = max_at(self.rows, self.slopes * sizes[self.columns], len(self.constants))

@@ -30,6 +30,10 @@ def test_a_long_flat_edge_is_followed_to_its_end(force_factors):
     assert case.x[1] == pytest.approx(1e9)
 
 
+def cuts_left(kkt):
+    return sum(kkt.regularize_rows_less() for _ in range(10))
+
+
 @pytest.mark.parametrize(
     ("violations", "length", "is_stuck"),
     [
@@ -44,4 +48,4 @@ def test_only_long_steps_that_leave_a_small_violation_lower_it(violations, lengt
     watch = RegularizationWatch(kkt)
     for violation in violations:
         watch.check_rows(SimpleNamespace(feasibility=violation, is_feasible=False), length)
-    assert kkt.regularize_rows_less() != is_stuck
+    assert (cuts_left(kkt) < cuts_left(loaded_kkt(np.eye(2), np.eye(2)))) == is_stuck

@@ -48,7 +48,8 @@ class Restoration:
 
     @property
     def outer_share(self) -> float:
-        return self._problem.outer_share
+        assert isinstance(self.state.problem, FeasibilityProblem)
+        return self.state.problem.outer_share
 
     def run(
         self, context: Context, point: Point, barrier: BarrierIteration | None = None
@@ -59,7 +60,8 @@ class Restoration:
             return Outcome(Status.STALLED, unmeasured(context.model, point))
         progress.begin("Restoration")
         least = self._reached[1] if self._reached[0] is context else math.inf
-        goal = context.tuning.restored_share * min(largest(point.shortfall), least)
+        misses = point.shortfall / context.per_nonlinear_row(1.0, context.workspace.linear_weight)
+        goal = context.tuning.restored_share * min(largest(misses), least)
         state = self._begin(context, point, barrier)
         while True:
             progress.check_majors()
@@ -87,7 +89,6 @@ class Restoration:
         # A mu well above the caller's pulls the iterate off the bounds that have jammed it.
         mu = min(100 * (largest(point.shortfall) if barrier is None else barrier.problem.mu), 1.0)
         problem = FeasibilityProblem(context, point, self._keeps_linear_rows, mu)
-        self._problem = problem
         if barrier is None:
             current = problem.begin(point)
         else:
@@ -137,7 +138,8 @@ class Restoration:
         if is_solved or (state.length >= FAIR_STEP and residual <= largest(r) and gap > least):
             self._costs.append(cost)
             self._x, self._iterations_at_mu = x, 0
-            state.set_mu(tuning.mu_share * problem.mu)
+            is_easy = is_solved and state.length == 1 and not state.context.inertia.delta
+            state.set_mu(tuning.mu_share ** (2 if is_easy else 1) * problem.mu)
         return False
 
     def _end(self, iterate: Iterate, has_stalled: bool) -> Outcome:

@@ -99,13 +99,12 @@ class Path:
         self._barrier_has_led = True
         return self._barrier(first)
 
-    def _barrier(
-        self, point: Point, sizes: Vector | None = None, restores_first: bool = False
-    ) -> Outcome:
+    def _barrier(self, point: Point, sizes: Vector | None = None) -> Outcome:
+        workspace, incumbent = self._workspace, self._incumbent
         sizes = self._starts.sizes_for_barrier(point) if sizes is None else sizes
-        context, inside = self._workspace.scaled_at(
-            self._starts.interior(point, sizes), sizes, True
-        )
+        context, inside = workspace.scaled_at(self._starts.interior(point, sizes), sizes, True)
+        # After a minimum of the violation, the question is whether the rows can hold at all.
+        restores_first = workspace.has_met_minimum and not incumbent.is_feasible
         return self._finished(Barrier(context, inside, restores_first).run())
 
     def _sqp(self, point: Point, sizes: Vector | None = None) -> Outcome:
@@ -122,7 +121,7 @@ class Path:
             context.model.widen_rows(point, TOLERANCE_USED)
             outcome = SQP(starting.cold(context, point)).run()
         if outcome.status is Status.INFEASIBLE:
-            workspace.restores_with_objective = not workspace.hessian.is_exact
+            workspace.has_met_minimum = True
             # Restoration may have spread over all rows what the linear ones cannot meet.
             self._starts.require_linear_rows(workspace.point_of(outcome.iterate))
         if self._tuning.finer_sizes and self._model.settings.scale:
@@ -148,11 +147,8 @@ class Path:
         self._workspace.linear_weight = self._tuning.linear_weight
         point = self._starts.moved(0.1 if self._is_user_code else 1.0)
         self._progress.announce("from a moved start")
-        sizes = np.maximum(np.abs(point.x), 1.0)
-        if not self._barrier_has_led:
-            return self._sqp(point, sizes)
-        is_infeasible = bool(point.violation) and not self._incumbent.is_feasible
-        return self._barrier(point, sizes, restores_first=is_infeasible)
+        method = self._barrier if self._barrier_has_led else self._sqp
+        return method(point, np.maximum(np.abs(point.x), 1.0))
 
     def _simulated(self) -> Point | None:
         may_try = self._tuning.simulation and self._model.nonlinear_rows and not self._is_user_code

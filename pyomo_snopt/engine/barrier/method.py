@@ -44,7 +44,7 @@ class Barrier:
         z = np.minimum(LARGEST_FIRST_PRODUCT / current.slacks, 1.0)
         y = first_multipliers(context, problem, point, z)
         self._go_on(BarrierIteration(context, problem, current, y, z), 0.0)
-        self._mu.is_jammed = restores_first
+        self._mu.is_jammed = restores_first and point.violation > 0
 
     def _go_on(self, state: BarrierIteration, length: float) -> None:
         self._state, state.length = state, length

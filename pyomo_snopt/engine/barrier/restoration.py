@@ -135,10 +135,12 @@ class Restoration:
         self._iterations_at_mu += 1
         if has_moved and state.context.inertia.delta and self._iterations_at_mu < CONVEXITY_WAIT:
             return False
-        if is_solved or (state.length >= FAIR_STEP and residual <= largest(r) and gap > least):
+        is_long = state.length >= FAIR_STEP and residual <= largest(r)
+        if is_solved or (is_long and (gap > least or has_settled)):
             self._costs.append(cost)
             self._x, self._iterations_at_mu = x, 0
-            is_easy = is_solved and state.length == 1 and not state.context.inertia.delta
+            is_newtons = state.length == 1 and not state.context.inertia.delta
+            is_easy = is_newtons and (is_solved or has_settled)
             state.set_mu(tuning.mu_share ** (2 if is_easy else 1) * problem.mu)
         return False
 

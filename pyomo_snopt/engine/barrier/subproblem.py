@@ -247,7 +247,9 @@ class FeasibilityProblem(BarrierProblem):
         per_side = float(misses.dot(misses)) / self._largest_miss / max(len(self.sides), 1)
         self.mu = max(share * mu, tuning.barrier_share * per_side)
         self._outer_mu = self.mu / share
-        self._has_objective = context.workspace.restores_with_objective
+        # The objective may have led to a minimum of the violation, so a second opinion omits it.
+        # A learned Hessian cannot, since it does not keep the objective's part apart.
+        self._has_objective = not (context.workspace.has_met_minimum and context.hessian.is_exact)
 
     @property
     def objective_share(self) -> float:

@@ -40,9 +40,8 @@ class Workspace:
         self.progress = Progress(model.evaluator, self.incumbent, note)
         #: The variables' typical sizes.
         self.sizes = np.ones(model.n)
-        #: The objective may have led to a minimum of the violation, so a second opinion omits it.
-        #: A learned Hessian cannot, since it does not keep the objective's part apart.
-        self.restores_with_objective = True
+        #: Whether a method has ended at a minimum of the violation.
+        self.has_met_minimum = False
         #: How much more a linear row's violation counts in the barrier method than another's.
         self.linear_weight = 1.0
         self._scaled_at: WeakKeyDictionary[Model, Point] = WeakKeyDictionary()

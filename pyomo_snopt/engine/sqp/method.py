@@ -28,7 +28,7 @@ from pyomo_snopt.engine.sqp import saddles
 from pyomo_snopt.engine.sqp.convergence import Convergence
 from pyomo_snopt.engine.sqp.line_search import Step, merit, search
 from pyomo_snopt.engine.sqp.starting import State
-from pyomo_snopt.engine.sqp.subproblem import HARD_CUT, Subproblems
+from pyomo_snopt.engine.sqp.subproblem import HARD_CUT, WANTED_PROGRESS, Subproblems
 from pyomo_snopt.nlp.point import Point
 
 #: Estimated derivatives switch to central differences below this residual, or below the second
@@ -46,7 +46,7 @@ class SQP:
     def __init__(self, state: State) -> None:
         self._restoration = Restoration(keeps_linear_rows=True)
         self._stall = state.context.stall_test()
-        self._resets = 0
+        self._resets, self._was_elastic = 0, False
         self._begin(state)
         self._is_first = state.is_warm
 
@@ -118,19 +118,21 @@ class SQP:
         context, point, feasible = self._context, iterate.point, iterate.is_feasible
         if not (feasible or self._subproblems.reduces_violation(point, solution)):
             return None
-        if not feasible and self._multipliers_diverge(point, solution):
+        if not feasible and self._zigzags(point, solution):
             return None
         step = search(context, self._filter, point, qp, solution, feasible)
         if step and feasible and not step.was_cut:
             step.point = follow_ray(context, point, step.point, qp)
         return step
 
-    def _multipliers_diverge(self, point: Point, solution: QPSolution) -> bool:
-        """They do near a minimum of the violation, round which the steps would zigzag."""
-        tuning, last, self._violation = self._context.tuning, self._violation, point.violation
+    def _zigzags(self, point: Point, solution: QPSolution) -> bool:
+        """Steps do round a minimum of the violation. Its QPs are elastic, or have huge multipliers."""
+        tuning, last, was_elastic = self._context.tuning, self._violation, self._was_elastic
+        self._violation, self._was_elastic = point.violation, solution.is_elastic
+        if solution.is_elastic:
+            return was_elastic and point.violation > (1 - WANTED_PROGRESS) * last
         limit = tuning.diverging * len(solution.y) * (1.0 + one_norm(point.gradient))
-        is_stuck = point.violation > max(last, tuning.nearly_feasible)
-        return is_stuck and not solution.is_elastic and largest(solution.y) > limit
+        return point.violation > max(last, tuning.nearly_feasible) and largest(solution.y) > limit
 
     def _take(self, step: Step, solution: QPSolution) -> None:
         context = self._context

@@ -3,7 +3,8 @@
 Each row, or each term of a Pyomo model, learns its own small matrix from the change in its own
 gradient (`elements`), and the current multipliers weight the sum. So nothing is lost when the
 multipliers, the scaling or the method change. Elements that are too wide for a matrix and are not
-separable share limited-memory BFGS. What has second derivatives of its own keeps them.
+separable share limited-memory BFGS. So do those that lie within their variables, which makes the
+sum more nearly convex. What has second derivatives of its own keeps them.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from itertools import pairwise
 import numpy as np
 
 from pyomo_snopt.core.arrays import largest, sum_at
-from pyomo_snopt.core.problem import Elements, Indices, Vector
+from pyomo_snopt.core.problem import Elements, Indices, Mask, Vector
 from pyomo_snopt.engine.hessians.bfgs import limited_memory
 from pyomo_snopt.engine.hessians.elements import ElementMatrices
 from pyomo_snopt.engine.hessians.protocol import HessianModel
@@ -29,6 +30,8 @@ from pyomo_snopt.nlp.point import Point
 #: The matrices may have this many numbers, and so many more for each entry of the Jacobian.
 FREE_NUMBERS = 20_000
 NUMBERS_PER_ENTRY = 20
+#: Beside nonlinear rows, a wider element is often far less convex than the Lagrangian.
+WIDEST_WITH_ROWS = 40
 #: The published matrix has no eigenvalue below this share of the largest.
 LEAST_EIGENVALUE = 1e-8
 
@@ -45,8 +48,9 @@ class Partitioned(HessianModel):
         if elements is None:
             elements, self._order = _rows_as_elements(model)
         self._owners, self._is_objective = elements.owners, elements.owners == model.nonlinear_rows
-        learned = self._elements = ElementMatrices(elements, _widest(np.diff(elements.starts)))
-        self._wide = np.flatnonzero(learned.is_wide[learned.element])
+        widest = _widest(np.diff(elements.starts))
+        widest = min(widest, WIDEST_WITH_ROWS) if model.nonlinear_rows else widest
+        learned = self._elements = ElementMatrices(elements, widest)
         ends = [(learned.columns[learned.first], learned.columns[learned.second])]
         ends += [(learned.columns, learned.columns), (np.arange(size), np.arange(size))]
         ends += [] if exact is None else [exact]
@@ -56,7 +60,7 @@ class Partitioned(HessianModel):
         keys, self._slots = np.unique(keys, return_inverse=True)
         self.pattern = keys // size, keys % size
         self._gradients: deque[tuple[Vector, Vector]] = deque(maxlen=SAMPLES)
-        #: The latest steps, with the changes in the wide elements' gradients.
+        #: The latest steps, with the changes in the elements' gradients.
         self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=model.settings.hessian_updates)
         self._updates, self._last_entries = 0, np.zeros(len(keys))
         model.evaluator.observers.append(self._observe)
@@ -66,10 +70,11 @@ class Partitioned(HessianModel):
         self._learn(scale)
         objective_weight, row_weights = model.user_weights(y, objective)
         weights = np.append(row_weights, objective_weight)[self._owners]
-        diagonal, border, signs = self._wide_part(weights, scale)
+        is_shared = self._shared_elements(weights)
+        diagonal, border, signs = self._shared_part(weights * is_shared, scale)
         if not self._updates and not self._has_exact_part:
             diagonal = diagonal + objective  # the identity, as BFGS begins
-        parts = [*self._elements.weighted(weights), diagonal * scale**2]
+        parts = [*self._elements.weighted(weights * ~is_shared), diagonal * scale**2]
         if self._has_exact_part:
             x = model.user_x(point.x)
             parts.append(model.evaluator.hessian(x, objective_weight, row_weights))
@@ -116,19 +121,26 @@ class Partitioned(HessianModel):
             if self._updates >= self._settings.hessian_frequency:
                 self.reset()
             self._elements.update(new_x - old_x, new - old, scale, self._is_objective)
-            self._pairs.append((new_x - old_x, (new - old)[self._wide]))
+            self._pairs.append((new_x - old_x, new - old))
             self._updates += 1
         while len(self._gradients) > 1:
             self._gradients.popleft()
 
-    def _wide_part(self, weights: Vector, scale: Vector) -> tuple[Vector, Vector, Vector]:
-        """The scaled diagonal, border and signs of BFGS on the weighted sum of what is wide."""
-        learned, size = self._elements, self._size
-        shared = (weights * ~learned.is_separable)[learned.element[self._wide]]
-        shared *= learned.is_curved[self._wide]
+    def _shared_elements(self, weights: Vector) -> Mask:
+        learned = self._elements
+        is_wide: Mask = learned.is_wide & ~learned.is_separable & (weights != 0)
+        if not is_wide.any():
+            return is_wide
+        in_wide = sum_at(learned.columns, is_wide[learned.element] & learned.is_curved, self._size)
+        is_outside = learned.is_curved & (in_wide == 0)[learned.columns]
+        return sum_at(learned.element, is_outside, len(weights)) == 0
+
+    def _shared_part(self, weights: Vector, scale: Vector) -> tuple[Vector, Vector, Vector]:
+        """The scaled diagonal, border and signs of BFGS on this weighted sum of the elements."""
+        learned, size, columns = self._elements, self._size, self._elements.columns
+        shared = weights[learned.element] * learned.is_curved
         if not shared.any() or not self._pairs:
             return np.zeros(size), np.zeros((0, size)), np.zeros(0)
-        columns = learned.columns[self._wide]
         is_shared = sum_at(columns, np.abs(shared), size) > 0
         pairs = [
             (step * scale * is_shared, sum_at(columns, shared * change, size) / scale)

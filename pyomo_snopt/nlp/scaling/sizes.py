@@ -77,8 +77,9 @@ def variable_sizes(evidence: Evidence) -> Vector:
     least = terms.discounted(ranges / BAND)
     if evidence.hessian is None:
         # A slope that is small by accident gives a huge range, and only curvature would show it.
+        # A learned Hessian starts from these sizes, so a spread within the band would only slow it.
         nonlinear = slice(evidence.nonlinear_columns)
-        least[nonlinear] *= start[nonlinear] == 0
+        least[nonlinear] *= ((start == 0) & (least > BAND))[nonlinear]
     most = np.minimum(BAND * ranges, width)
     return clip(np.maximum(start, clip(np.ones(n), least, most)), SMALLEST_SIZE, LARGEST_SIZE)
 

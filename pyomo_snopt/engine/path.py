@@ -124,6 +124,10 @@ class Path:
             workspace.has_met_minimum = True
             # Restoration may have spread over all rows what the linear ones cannot meet.
             self._starts.require_linear_rows(workspace.point_of(outcome.iterate))
+        if outcome.status is Status.INFEASIBLE and not self._model.nonlinear_rows:
+            # Linear rows have no local minimum of the violation, so restoration fell short.
+            point = self._starts.on_linear_rows(workspace.point_of(outcome.iterate))
+            outcome = SQP(starting.cold(*workspace.scaled_at(point))).run()
         if self._tuning.finer_sizes and self._model.settings.scale:
             return with_finer_sizes(workspace, outcome, self._starts.first)
         return outcome

@@ -246,7 +246,8 @@ class FeasibilityProblem(BarrierProblem):
         share = tuning.objective_share / max(1.0, largest(point.gradient))
         per_side = float(misses.dot(misses)) / self._largest_miss / max(len(self.sides), 1)
         self.mu = max(share * mu, tuning.barrier_share * per_side)
-        self._outer_mu = self.mu / share
+        #: The least mu so far. What has faded stays so when mu rises.
+        self._least_mu, self._outer_mu = self.mu, self.mu / share
         # The objective may have led to a minimum of the violation, so a second opinion omits it.
         # A learned Hessian cannot, since it does not keep the objective's part apart.
         self._has_objective = not (context.workspace.has_met_minimum and context.hessian.is_exact)
@@ -257,7 +258,7 @@ class FeasibilityProblem(BarrierProblem):
 
     @property
     def outer_share(self) -> float:
-        return self.mu / self._outer_mu
+        return self._least_mu / self._outer_mu
 
     @property
     def penalty(self) -> float:
@@ -273,7 +274,11 @@ class FeasibilityProblem(BarrierProblem):
         )
 
     def own_curvature(self) -> Vector:
-        return self.mu * self._weights
+        return self._least_mu * self._weights
+
+    def set_mu(self, mu: float, current: Trial) -> Trial:
+        self._least_mu = min(self._least_mu, mu)
+        return super().set_mu(mu, current)
 
     def begin(self, point: Point) -> Trial:
         """A point of SQP's is on bounds. Only the relaxation keeps its slacks positive."""

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pyomo_snopt import Snopt
+from tests.engine.helpers import Case
 
 TARGET = np.array([0.0, 1.0, 1.65, 0.0])
 LEAST_TIME = 4.198816
@@ -105,3 +106,29 @@ def test_nothing_is_evaluated_far_from_the_optimum_once_it_is_found():
     result = Snopt(backend="python").snopta(funobj, [0, 0, 0, 3], xlow=0, xupp=5)
     assert result.INFO == 1
     assert np.max(calls, axis=0)[:3] == pytest.approx(0, abs=1e-2)
+
+
+def through_callbacks(case, **settings):
+    """As snOptA sees a model: no second derivatives, and nothing finer than its rows."""
+    case.functions.needs_linear_rows, case.functions.hessian_pattern = True, None
+    case.functions.elements = lambda exact: None
+    return case.solve(hessian="partitioned", **settings)
+
+
+def test_a_wide_objective_is_learned_together_with_the_rows_that_make_it_convex():
+    count = 28
+    points = np.random.default_rng(0).normal(size=(count, 3))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+
+    def energy(x):
+        pairs = ((i, j) for i in range(count) for j in range(i))
+        return sum(
+            sum((x[3 * i + k] - x[3 * j + k]) ** 2 for k in range(3)) ** -0.5 for i, j in pairs
+        )
+
+    def on_sphere(x):
+        return [sum(v**2 for v in x[3 * i : 3 * i + 3]) == 1 for i in range(count)]
+
+    solution = through_callbacks(Case(points.ravel(), energy, on_sphere))
+    assert solution.info == 1
+    assert solution.evaluations <= 150

@@ -124,3 +124,17 @@ def test_a_full_matrix_that_cannot_fit_ends_with_info_84(monkeypatch):
     monkeypatch.setattr(bfgs, "require_memory", refuse)
     solution = hs71().solve(hessian="full memory")
     assert (solution.info, solution.detail) == (84, "a full matrix needs too much")
+
+
+@pytest.mark.parametrize(("others", "gets_look"), [(0, True), (100, False)])
+def test_a_large_model_gets_no_second_look_unless_its_objective_is_zero(others, gets_look):
+    def solved(offset):
+        def objective(x):
+            return -x[0] * x[1] * x[2] + sum((v - 0.5) ** 2 for v in x[4:]) + offset * x[3]
+
+        bounds = [(0, 1)] * 3 + [(1, 2)] + [(0, 1)] * others
+        case = Case([0, 0, 0, 1] + [0.5] * others, objective, bounds=bounds)
+        return case.solve().objective - offset
+
+    assert solved(0) == pytest.approx(-1)
+    assert solved(5) == pytest.approx(-gets_look, abs=1e-6)

@@ -52,3 +52,14 @@ def test_a_logarithm_at_a_placeholder_does_not_inflate_its_row():
 
     bounds = [(1e-20, None)] * 3 + [(None, None)] * 2
     assert sizes_of(Case([1e-20] * 3 + [1, 0], None, rows, bounds)).max() <= BAND**2
+
+
+def test_the_tail_of_an_exponential_says_nothing_of_sizes():
+    def rows(x):
+        return [
+            x[0] - x[1] == 100,
+            x[2] + x[3] == pyo.exp(-((x[0] / 100) ** 2)),
+            x[3] == 2 * x[2] + 1,
+        ]
+
+    assert sizes_of(Case([2500, 2400, 0, 0], None, rows)).max() <= BAND * 2500

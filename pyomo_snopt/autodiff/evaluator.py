@@ -88,23 +88,9 @@ class Evaluator:
             elif isinstance(group, OperatorGroup):
                 for edges, argument in zip(group.argument_edges, group.arguments):
                     noise[group.nodes] += np.nan_to_num(slopes[edges] * noise[argument])
-            elif isinstance(group, CallGroup) and (errors := group.call.errors()):
-                noise[group.nodes] = errors[0]
+            elif isinstance(group, CallGroup):
+                noise[group.nodes] = group.call.noise()
         return noise[self._forward.outputs]
-
-    def jacobian_errors(self, places: Ints) -> Vector:
-        """Return how much the errors in the calls' derivatives can change these entries."""
-        self._differentiate()
-        least = np.abs(self._partials)
-        most = least.copy()
-        for group in self._forward.groups:
-            if isinstance(group, CallGroup) and (errors := group.call.errors()):
-                most[group.edges] += errors[1]
-        bounds = []
-        for slopes in (least, most):
-            bounds.append(gradients := self._sweep.allocate(slopes))
-            self._sweep.run(gradients, slopes, self._forward.open_edges(slopes))
-        return bounds[1][places] - bounds[0][places]
 
     def _differentiate(self) -> None:
         if not self._is_differentiated:

@@ -59,9 +59,9 @@ class Call(ABC):
     #: Why the function last had no value, if it said.
     last_error = ""
 
-    def errors(self) -> tuple[float, Vector] | None:
-        """Return the outputs' noise and the error of each first derivative, if they matter."""
-        return None
+    def noise(self) -> float:
+        """Return the noise in the outputs, or zero if it does not matter."""
+        return 0.0
 
     def shown(self, edge_values: Vector) -> Vector:
         """Return the arguments worth quoting in a message, from those of one output."""

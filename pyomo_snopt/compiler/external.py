@@ -102,12 +102,9 @@ class ExternalCall(Call):
         )
         return self._steps.is_noisy or self._precision > EPSILON or steps is not None
 
-    def errors(self) -> tuple[float, Vector] | None:
-        if (steps := self._steps) is None or not steps.is_noisy:
-            return None
-        errors = np.zeros(len(self.jacobian_pattern[0]))
-        errors[self._moving] = steps.noise * steps.slopes.gain + steps.truncation
-        return float(steps.noise[0]), errors
+    def noise(self) -> float:
+        steps = self._steps
+        return float(steps.noise[0]) if steps is not None and steps.is_noisy else 0.0
 
     def _probe(self, inputs: Vector) -> Vector:
         self.probes += 1

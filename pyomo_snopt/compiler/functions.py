@@ -59,27 +59,16 @@ class ModelFunctions(Functions):
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
         with np.errstate(all="ignore"):
             self._move(x)
-            gObj, gCon = self._laid_out(self._evaluator.jacobian(self._structure.nonlinear.places))
-            gCon += self._linear_gCon
-        return gObj, gCon
-
-    def _laid_out(self, entries: Vector) -> tuple[Vector, Vector]:
+            entries = self._evaluator.jacobian(self._structure.nonlinear.places)
         s = self._structure
         in_rows = len(s.jacobian_targets)
-        gObj, gCon = np.zeros(s.nnObj), np.zeros(len(self._linear_gCon))
+        gObj, gCon = np.zeros(s.nnObj), self._linear_gCon.copy()
         gObj[s.gradient_columns] = entries[in_rows:]
-        gCon[s.jacobian_targets] = entries[:in_rows]
+        gCon[s.jacobian_targets] += entries[:in_rows]
         return gObj, gCon
 
-    def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
-        if not any(call.errors() for call in self._externals):
-            return None
-        with np.errstate(all="ignore"):
-            self._move(x)
-            return self._laid_out(self._evaluator.jacobian_errors(self._structure.nonlinear.places))
-
     def value_noise(self) -> tuple[float, Vector] | None:
-        if not any(call.errors() for call in self._externals):
+        if not any(call.noise() for call in self._externals):
             return None
         with np.errstate(all="ignore"):
             noise = self._evaluator.output_noise()

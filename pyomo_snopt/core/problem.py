@@ -95,10 +95,6 @@ class Functions(ABC):
         """
         raise TypeError(f"{type(self).__name__} has no elements")
 
-    def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
-        """Estimate the errors of gObj and gCon just after `derivatives(x)`; None if supplied."""
-        return None
-
     def value_noise(self) -> tuple[float, Vector] | None:
         """Estimate the absolute noise of fObj and fCon; None while it is unknown."""
         return None

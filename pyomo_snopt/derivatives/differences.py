@@ -140,9 +140,8 @@ def _slopes(moves: list[tuple[Vector, Vector]]) -> Slopes:
 @dataclass(frozen=True, eq=False)
 class _Estimate:
     x: Vector
-    #: gCon and then gObj, and the estimated error of each.
+    #: gCon and then gObj.
     entries: Vector
-    errors: Vector
     #: The size of each function with its terms, to which its rounding is proportional.
     magnitudes: Vector
     is_forward: bool
@@ -210,9 +209,7 @@ class DifferencedFunctions(Wrapper):
         estimate = partial(self._slopes, x, values, missing)
         is_forward = bool(self._groups) and not (self._central or self._central_once)
         if is_forward:
-            interval = self._options.get("Difference interval")
-            slopes = estimate(interval, central=False)
-            truncation = interval * np.abs(slopes.first)
+            slopes = estimate(self._options.get("Difference interval"), central=False)
             # A function that no step changes may be rounded to a few digits.
             is_constant = np.bincount(rows, slopes.first != 0, len(values)) == 0
             is_forward = self._steps is not None or not is_constant[rows[slopes.gain > 0]].any()
@@ -222,14 +219,12 @@ class DifferencedFunctions(Wrapper):
             self._central |= self._steps.is_noisy
         if not is_forward and (steps := self._steps):
             slopes = steps.slopes if is_fitted_here else estimate(steps.intervals, central=True)
-            truncation = steps.truncation
         entries = np.where(missing, slopes.first, entries)
         terms = np.bincount(rows, np.abs(entries * x[differencer.columns]), len(values))
         magnitudes = np.abs(values) + terms
         if is_fitted_here:
             self._fitted_magnitudes = magnitudes
-        errors = np.where(missing, self._noise(magnitudes)[rows] * slopes.gain + truncation, 0.0)
-        return _Estimate(x, entries, errors, magnitudes, is_forward)
+        return _Estimate(x, entries, magnitudes, is_forward)
 
     def _slopes(
         self, x: Vector, values: Vector, missing: Mask, interval: float | Vector, central: bool
@@ -260,7 +255,7 @@ class DifferencedFunctions(Wrapper):
         intervals = np.full(len(x), options.get("Central difference interval"))
         if options.is_set("Central difference interval"):
             slopes = central(intervals)
-            return Steps(x, scales, noise, intervals, slopes, np.zeros(missing.size), False)
+            return Steps(x, scales, noise, intervals, slopes, False)
         pattern, usual = (differencer.rows, differencer.columns), min(_USUAL, intervals[0])
         return fit_steps(central, pattern, x, scales, noise, intervals, usual)
 
@@ -272,11 +267,6 @@ class DifferencedFunctions(Wrapper):
         then = self._fitted_magnitudes
         has_shrunk = magnitudes < _SHRUNK * then
         return self._steps.noise * np.divide(magnitudes, then, np.ones(len(then)), where=has_shrunk)
-
-    def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
-        if self._last is None or self._last.x.tobytes() != x.tobytes():
-            return None
-        return self._last.errors[self._in_rows :], self._last.errors[: self._in_rows]
 
     def value_noise(self) -> tuple[float, Vector] | None:
         if self._steps is None or self._last is None:

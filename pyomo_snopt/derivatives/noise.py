@@ -84,8 +84,6 @@ class Steps:
     #: For each variable, as a share of its scale.
     intervals: Vector
     slopes: Slopes
-    #: The error of each entry that is not due to noise, where that was measured.
-    truncation: Vector
     is_noisy: bool
 
     def is_far_from(self, x: Vector) -> bool:
@@ -117,7 +115,7 @@ def fit_steps(
         np.fmax.at(sizes, rows, np.maximum(np.abs(slopes.first), np.abs(slopes.second) * own) * own)
         shares = worst_of_column(noise[rows] * (slopes.gain > 0), sizes)
         if (intervals <= usual).all() and (shares <= _HARMLESS * intervals).all():
-            return Steps(x, scales, noise, intervals, slopes, np.zeros(len(rows)), False)
+            return Steps(x, scales, noise, intervals, slopes, False)
         better = np.clip(np.cbrt(3 * shares), usual, _LONGEST)
         if attempt == _ROUNDS or (np.abs(np.log2(better / intervals)) < 1).all():
             break
@@ -129,6 +127,6 @@ def fit_steps(
         factors = np.ones(len(x))
         factors[is_long] = np.cbrt(from_noise[is_long] / (2 * from_step[is_long]))
         factors = np.maximum(factors, np.minimum(usual / intervals, 1.0))
-        intervals, truncation = intervals * factors, truncation * factors[columns] ** 2
+        intervals = intervals * factors
         slopes = central(intervals)
-    return Steps(x, scales, noise, intervals, slopes, truncation, True)
+    return Steps(x, scales, noise, intervals, slopes, True)

@@ -43,9 +43,6 @@ class Wrapper(Functions):
     def element_gradients(self, x: Vector) -> Vector:
         return self._inner.element_gradients(x)
 
-    def derivative_errors(self, x: Vector) -> tuple[Vector, Vector] | None:
-        return self._inner.derivative_errors(x)
-
     def value_noise(self) -> tuple[float, Vector] | None:
         return self._inner.value_noise()
 

@@ -44,15 +44,13 @@ def sharpened(functions, x):
 
 @pytest.mark.parametrize("precision", [None, 1e-4])
 @pytest.mark.parametrize(("g", "noise"), SPOILED)
-def test_steps_fit_the_noise_and_errors_are_owned_up_to(g, noise, precision):
+def test_steps_fit_the_noise(g, noise, precision):
     x = np.random.default_rng(0).uniform(0.8, 1.2, 30)
     problem = problem_of(np.eye(30), g, lower=0.8, upper=9)
     functions = differenced(problem, precision)
     errors = np.abs(sharpened(functions, x)[1] - np.exp(x))
     assert errors.max() < 15 * noise ** (2 / 3)
     assert noise / 3 < np.median(functions.value_noise()[1]) < 3 * noise
-    claimed = functions.derivative_errors(x)[1]
-    assert np.mean(errors <= claimed) > 0.8 and claimed.max() < 30 * noise ** (2 / 3)
     assert not functions.sharpen()
     assert np.min(problem.functions.points) >= 0.8
     assert functions.extra_calls == len(problem.functions.points) - 1 < 40
@@ -73,7 +71,6 @@ def test_a_clean_function_is_measured_once_and_no_sooner_than_needed():
     functions = differenced(problem)
     functions.derivatives(np.ones(1))
     assert functions.value_noise() is None and functions.extra_calls == 1
-    assert functions.derivative_errors(np.ones(1))[1] == approx([0], abs=1e-5)
     for x in (1.0, 3.0, -9.0):
         sharpened(functions, np.array([x]))
     assert functions.extra_calls == 1 + 7 + 3 * 2
@@ -87,11 +84,11 @@ def test_noise_is_measured_again_where_it_is_smaller():
     assert 1e-7 < functions.value_noise()[1] < 1e-5
 
 
-def test_given_derivatives_have_no_errors_and_their_check_is_counted():
+def test_given_derivatives_have_no_noise_and_their_check_is_counted():
     problem = problem_of([[1]], given=1.0)
     functions = VerifiedFunctions(differenced(problem), problem, Options(), lambda line: None)
     functions.derivatives(np.zeros(1))
-    assert (functions.derivative_errors(np.zeros(1)), functions.extra_calls) == (None, 1)
+    assert (functions.value_noise(), functions.extra_calls) == (None, 1)
 
 
 def test_a_callback_counts_the_calls_that_are_not_for_values():
@@ -113,7 +110,6 @@ def test_an_external_function_is_treated_alike(g, noise):
     functions, x = compile_model(m).problem.functions, np.ones(1)
     error = abs(sharpened(functions, x)[0][0] / 10 + np.e)
     assert error < 15 * noise ** (2 / 3)
-    assert error / 3 < functions.derivative_errors(x)[0][0] / 10 < 30 * noise ** (2 / 3)
     assert noise / 10 < functions.value_noise()[0] / 10 < 5 * noise
     assert not functions.sharpen()
     assert functions.extra_calls == len(calls) - 1

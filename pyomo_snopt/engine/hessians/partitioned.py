@@ -131,8 +131,9 @@ class Partitioned(HessianModel):
         is_wide: Mask = learned.is_wide & ~learned.is_separable & (weights != 0)
         if not is_wide.any():
             return is_wide
-        in_wide = sum_at(learned.columns, is_wide[learned.element] & learned.is_curved, self._size)
-        is_outside = learned.is_curved & (in_wide == 0)[learned.columns]
+        in_wide = np.zeros(self._size, dtype=bool)
+        in_wide[learned.columns[is_wide[learned.element] & learned.is_curved]] = True
+        is_outside = learned.is_curved & ~in_wide[learned.columns]
         return sum_at(learned.element, is_outside, len(weights)) == 0
 
     def _shared_part(self, weights: Vector, scale: Vector) -> tuple[Vector, Vector, Vector]:

@@ -118,15 +118,15 @@ class SQP:
         context, point, feasible = self._context, iterate.point, iterate.is_feasible
         if not (feasible or self._subproblems.reduces_violation(point, solution)):
             return None
-        if not feasible and self._zigzags(point, solution):
+        if not feasible and self._steps_zigzag(point, solution):
             return None
         step = search(context, self._filter, point, qp, solution, feasible)
         if step and feasible and not step.was_cut:
             step.point = follow_ray(context, point, step.point, qp)
         return step
 
-    def _zigzags(self, point: Point, solution: QPSolution) -> bool:
-        """Steps do round a minimum of the violation. Its QPs are elastic, or have huge multipliers."""
+    def _steps_zigzag(self, point: Point, solution: QPSolution) -> bool:
+        """They do round a minimum of the violation, where QPs are elastic or multipliers huge."""
         tuning, last, was_elastic = self._context.tuning, self._violation, self._was_elastic
         self._violation, self._was_elastic = point.violation, solution.is_elastic
         if solution.is_elastic:

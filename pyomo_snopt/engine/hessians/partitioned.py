@@ -134,7 +134,7 @@ class Partitioned(HessianModel):
         in_wide = np.zeros(self._size, dtype=bool)
         in_wide[learned.columns[is_wide[learned.element] & learned.is_curved]] = True
         is_outside = learned.is_curved & ~in_wide[learned.columns]
-        return sum_at(learned.element, is_outside, len(weights)) == 0
+        return np.bincount(learned.element[is_outside], minlength=len(weights)) == 0
 
     def _shared_part(self, weights: Vector, scale: Vector) -> tuple[Vector, Vector, Vector]:
         """The scaled diagonal, border and signs of BFGS on this weighted sum of the elements."""

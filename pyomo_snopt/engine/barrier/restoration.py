@@ -32,7 +32,8 @@ from pyomo_snopt.engine.shared.outcome import Iterate, Outcome, Status, unmeasur
 from pyomo_snopt.nlp.point import Point
 
 #: The violation is at a minimum when the duality gap, Newton's step and the last cut in mu are each
-#: worth less than this share of its square, and that cut has moved x by less than the root of this.
+#: worth less than this share of its square, and that cut has moved the nonlinear variables by less
+#: than the root of this.
 CONVERGED = 1e-4
 #: Near a saddle Newton's step promises little too, so mu waits this many iterations for convexity.
 CONVEXITY_WAIT = 4
@@ -126,7 +127,8 @@ class Restoration:
                 return False
         is_solved = not has_moved or promise <= max(gap, least)
         x = state.current.point.x
-        has_settled = largest((x - self._x) / np.maximum(np.abs(x), 1.0)) <= CONVERGED**0.5
+        moved = state.context.nonlinear_length((x - self._x) / np.maximum(np.abs(x), 1.0))
+        has_settled = moved <= CONVERGED**0.5
         if is_solved and has_settled and gap <= least and len(self._costs) >= 2:
             # Gains that grow from cut to cut show that the fading terms still hold the point back.
             before, last = self._costs[-2:]

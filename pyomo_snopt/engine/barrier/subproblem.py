@@ -38,7 +38,7 @@ BARRIER_DAMPING = 1e-3
 SLACK_LEFT = 0.01
 #: Bounds this near to each other, relative to their size, fix a variable or row.
 NO_ROOM = 100 * EPSILON
-#: Restoration's model is exact in the linear variables, so they may go as far as the rows need.
+#: Where the linear rows come first, the linear variables may go as far as those need.
 LINEAR_PROXIMAL_SHARE = 1e-10
 #: The rounding in the sum of the logarithms, as a share of the merit's objective.
 SUM_ROUNDING = 10 * EPSILON
@@ -242,7 +242,8 @@ class FeasibilityProblem(BarrierProblem):
         tuning, misses = context.tuning, point.shortfall
         self._entry, self._largest_miss = point.x, largest(misses)
         self._weights = tuning.proximal_weight / np.maximum(np.abs(point.x), 1.0) ** 2
-        self._weights[context.model.nonlinear_columns :] *= LINEAR_PROXIMAL_SHARE
+        if context.workspace.linear_weight > 1:
+            self._weights[context.model.nonlinear_columns :] *= LINEAR_PROXIMAL_SHARE
         share = tuning.objective_share / max(1.0, largest(point.gradient))
         per_side = float(misses.dot(misses)) / self._largest_miss / max(len(self.sides), 1)
         self.mu = max(share * mu, tuning.barrier_share * per_side)

@@ -110,3 +110,15 @@ def test_a_warm_start_soon_finds_that_two_discs_have_drawn_apart():
 def test_slopes_that_overflow_when_scaled_raise_no_error():
     case = Case([700, 1], lambda x: pyo.exp(x[0]) * 1e3 + x[1] ** 2, bounds=(0, 705))
     assert case.solve().objective < 1e300
+
+
+def test_restoration_leaves_a_maximum_of_the_violation_without_a_new_start(monkeypatch):
+    monkeypatch.setattr(tuning, "DEFAULT", replace(tuning.DEFAULT, moved_start=False))
+    case = Case(
+        [0, 0, 1],
+        lambda x: x[2],
+        lambda x: [x[0] ** 2 + x[1] ** 2 == x[2]],
+        [(-2, 2), (-2, 2), (1, 3)],
+    )
+    assert case.solve().info == 1
+    assert np.hypot(*case.x[:2]) == pytest.approx(1)

@@ -10,7 +10,8 @@ to a well-centred point that is not needlessly costly.
 
 It returns once the misses have fallen to a share of what they were at the entry, and of what every
 earlier restoration reached, so that it cannot be called without end. If it converges before that,
-the point is a local minimum of the violation.
+the point is a local minimum of the violation. At a saddle it begins once more, from a point nearby
+(Jin, Ge, Netrapalli, Kakade and Jordan, How to escape saddle points efficiently, 2017).
 """
 
 from __future__ import annotations
@@ -29,6 +30,7 @@ from pyomo_snopt.engine.barrier.iteration import (
 from pyomo_snopt.engine.barrier.subproblem import FeasibilityProblem
 from pyomo_snopt.engine.shared.context import Context
 from pyomo_snopt.engine.shared.outcome import Iterate, Outcome, Status, unmeasured
+from pyomo_snopt.nlp.model import Model
 from pyomo_snopt.nlp.point import Point
 
 #: The violation is at a minimum when the duality gap, Newton's step and the last cut in mu are each
@@ -37,6 +39,8 @@ from pyomo_snopt.nlp.point import Point
 CONVERGED = 1e-4
 #: Near a saddle Newton's step promises little too, so mu waits this many iterations for convexity.
 CONVEXITY_WAIT = 4
+#: An inertia correction above this shows a saddle. It is left by a random move of this share of x.
+NEGATIVE_CURVATURE, NUDGE = 1e-2, 1e-2
 
 
 class Restoration:
@@ -64,6 +68,7 @@ class Restoration:
         misses = point.shortfall / context.per_nonlinear_row(1.0, context.workspace.linear_weight)
         goal = context.tuning.restored_share * min(largest(misses), least)
         state = self._begin(context, point, barrier)
+        may_nudge = context.tuning.saddle_escape and not context.model.evaluator.calls_user_code
         while True:
             progress.check_majors()
             has_moved = state.step(state.problem.multipliers(state.current.point, state.y))
@@ -81,8 +86,15 @@ class Restoration:
                 return Outcome(Status.HANDS_OVER, iterate)
             squared = float(point.shortfall.dot(point.shortfall))
             has_stalled = stall.has_stalled(squared, max(state.problem.mu, SMALLEST_MU))
-            if has_stalled or self._has_converged(has_moved):
+            if not (has_stalled or self._has_converged(has_moved)):
+                continue
+            is_saddle = context.inertia.delta > NEGATIVE_CURVATURE and not iterate.is_feasible
+            nudged = _nudged(context.model, point) if may_nudge and is_saddle else None
+            if nudged is None or not nudged.violation:
                 return self._end(iterate, has_stalled)
+            progress.flags += "n"
+            state, may_nudge = self._begin(context, nudged, None), False
+            stall.restart()
 
     def _begin(
         self, context: Context, point: Point, barrier: BarrierIteration | None
@@ -160,3 +172,12 @@ class Restoration:
         iterate.y = np.where(problem.elastic_rows, point.shortfall / problem.penalty, state.y)
         iterate.y[problem.free_rows] = 0.0
         return Outcome(Status.INFEASIBLE, iterate)
+
+
+def _nudged(model: Model, point: Point) -> Point | None:
+    """No step leaves a plane of symmetry. Voltages that all start at zero would stay there."""
+    x, count = point.x.copy(), model.nonlinear_columns
+    room = np.minimum(x - model.lower[: model.n], model.upper[: model.n] - x)
+    shares = NUDGE * np.random.default_rng(0).uniform(-1, 1, count)
+    x[:count] += shares * np.minimum(room, 1.0 + np.abs(x))[:count]
+    return model.evaluate_fully(x)
